@@ -21,7 +21,8 @@ def register(app: Flask, rt: Runtime, resources: list[Resource]) -> None:
     docs.register(app, rt, resources)
     app.after_request(lambda reply: replies.protect(reply) if is_own_route() else reply)
     # Before flask-cors's, so that it runs after it.
-    open_paths = {one.path for each in resources for one in each.endpoints if one.any_origin}
+    endpoints = [one for resource in resources for one in resource.endpoints]
+    open_paths = {one.path for one in endpoints if one.any_origin}
     app.after_request(partial(replies.allow_any_origin, open_paths))
     if rt.settings.cors_origins:
         CORS(
@@ -35,4 +36,4 @@ def register(app: Flask, rt: Runtime, resources: list[Resource]) -> None:
             expose_headers=["Retry-After", "WWW-Authenticate"],
             max_age=600,
         )
-    app.wsgi_app = Gateway(rt, app)  # type: ignore[method-assign]
+    app.wsgi_app = Gateway(rt, app, endpoints)  # type: ignore[method-assign]

@@ -10,20 +10,23 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, Protocol, TypeVar, get_type_hints
+from wsgiref.types import WSGIEnvironment
 
-from flask import Blueprint, request
+from flask import Blueprint, Request, request
 from pydantic import BaseModel
 from werkzeug import Response
 
 from app.auth.access import Access, declare
-from app.auth.context import current_caller, current_peer, current_runtime
-from app.auth.csrf import check_csrf
+from app.auth.context import caller_of, current_runtime
+from app.auth.csrf import SAFE_METHODS, check_csrf
 from app.auth.enrolling import pending_enrolment
+from app.auth.peers import peer_of
+from app.infra.errors import AuthError
 from app.services.base.callers import Caller, Peer
 from app.services.base.runtime import Runtime
 
 from .reading import body_fields, query_fields, refuse_oversized_body, validate
-from .replies import json_response, render_error
+from .replies import Reply, as_response, json_reply, json_response, refusal, render_error
 
 Handler = TypeVar("Handler", bound=Callable[..., Any])
 
@@ -42,17 +45,26 @@ def put_reply(content: BaseModel, *, is_new: bool) -> Response:
 class Call:
     """What a handler knows of its request."""
 
+    def __init__(
+        self, rt: Runtime, environ: WSGIEnvironment, request: Request | None = None
+    ) -> None:
+        self.rt = rt
+        self.environ = environ
+        self._request = request
+
     @property
-    def rt(self) -> Runtime:
-        return current_runtime()
+    def request(self) -> Request:
+        if self._request is None:
+            self._request = Request(self.environ, populate_request=False)
+        return self._request
 
     @property
     def peer(self) -> Peer:
-        return current_peer()
+        return peer_of(self.rt.settings, self.environ)
 
     @property
     def caller(self) -> Caller:
-        return current_caller()
+        return caller_of(self.rt, self.request)
 
 
 @dataclass(kw_only=True)
@@ -72,6 +84,9 @@ class Endpoint:
     enrols: bool = False
     # Scripts of every origin may call it, without cookies.
     any_origin: bool = False
+    # `gatepost serve` tries it on the event loop, with no Flask context. See `gateway.py`.
+    quick: bool = False
+    restate: Callable[[AuthError], AuthError] | None = None
     # What the annotations cannot say, for a handler that reads or builds a message itself.
     reply: Any = None
     error_reply: Any = None
@@ -84,19 +99,25 @@ class Endpoint:
         self.query: type[BaseModel] | None = hints.get("query")
         self.reply = self.reply or hints["return"]
 
-    def respond(self, **arguments: Any) -> Response:
-        refuse_oversized_body()
+    def respond(self, call: Call, **arguments: Any) -> Reply | Response:
+        try:
+            result = self._handle(call, arguments)
+        except AuthError as error:
+            return refusal(self.restate(error) if self.restate else error)
+        return result if isinstance(result, Reply | Response) else json_reply(result, self.status)
+
+    def _handle(self, call: Call, arguments: dict[str, Any]) -> Any:
+        refuse_oversized_body(call.environ)
         if self.access.check:
             if not (self.enrols and pending_enrolment()):
-                self.access.check(current_caller())
-        elif self.csrf:
-            check_csrf(current_runtime(), request)
+                self.access.check(call.caller)
+        elif self.csrf and self.method not in SAFE_METHODS:
+            check_csrf(call.rt, call.request)
         if self.query:
-            arguments["query"] = validate(self.query, query_fields())
+            arguments["query"] = validate(self.query, query_fields(call.request))
         if self.body:
-            arguments["body"] = validate(self.body, body_fields())
-        result = self.handler(Call(), **arguments)
-        return result if isinstance(result, Response) else json_response(result, self.status)
+            arguments["body"] = validate(self.body, body_fields(call.request))
+        return self.handler(call, **arguments)
 
 
 class Route(Protocol):
@@ -108,8 +129,20 @@ class Route(Protocol):
 class Resource:
     """A group of routes: one blueprint, and one section of the API's documentation."""
 
-    def __init__(self, module: str, title: str, *, name: str = "", demo_only: bool = False) -> None:
-        """`name`, by default the module's, starts each `operationId`, and so must never change."""
+    def __init__(
+        self,
+        module: str,
+        title: str,
+        *,
+        name: str = "",
+        demo_only: bool = False,
+        restate: Callable[[AuthError], AuthError] | None = None,
+    ) -> None:
+        """`name`, by default the module's, starts each `operationId`, and so must never change.
+
+        `restate` puts each refusal in the words of another protocol.
+        """
+        self._restate = restate
         self.title = title
         self.demo_only = demo_only
         self.name = name or module.rpartition(".")[2]
@@ -128,12 +161,15 @@ class Resource:
         """`options` are the fields of `Endpoint`."""
 
         def add(handler: Handler) -> Handler:
-            endpoint = Endpoint(method=method, path=path, access=access, handler=handler, **options)
+            given = {"restate": self._restate, **options}
+            endpoint = Endpoint(method=method, path=path, access=access, handler=handler, **given)
             self.endpoints.append(endpoint)
 
             @declare(access)
             def view(**arguments: Any) -> Response:
-                return endpoint.respond(**arguments)
+                call = Call(current_runtime(), request.environ, request)
+                reply = endpoint.respond(call, **arguments)
+                return as_response(reply) if isinstance(reply, Reply) else reply
 
             self.blueprint.add_url_rule(path, handler.__name__, view, methods=[method])
             return handler

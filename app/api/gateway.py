@@ -1,6 +1,12 @@
-"""In front of Flask: the mount point, a proxy's question, and the fast path to `/auth/verify`."""
+"""In front of Flask: the mount point, a proxy's question, and the fast path.
+
+On the event loop of `gatepost serve`, a `quick` endpoint is called from here: the same handler,
+without the thread and the request context, which cost more than its work. It waits only in
+`batched` functions. If it needs anything else, it raises, and Flask begins it again on a thread.
+"""
 
 from collections.abc import Iterable
+from functools import partial
 from http import HTTPStatus
 from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
 
@@ -9,34 +15,40 @@ from werkzeug.exceptions import HTTPException, MethodNotAllowed
 
 from app.auth.access import declared_access
 from app.auth.identity import fix_encoding
+from app.infra.batching import is_on_loop, may_begin_again
+from app.infra.logs import log
 from app.services.base.runtime import Runtime
 
 from . import forwarding
-from .observation import ANSWERED_ROUTE, UNMATCHED, Observer
-from .replies import PROTECTIVE_HEADERS, no_such_route
-from .verdict import Verdict, refusal, verdict
+from .endpoints import Call, Endpoint
+from .observation import UNMATCHED, Observer
+from .replies import (
+    FAULT,
+    PROTECTIVE_HEADERS,
+    Reply,
+    common_headers,
+    no_such_route,
+    protect,
+    refusal,
+)
+from .verdict import verdict
+
+Headers = list[tuple[str, str]]
 
 # A load balancer probes the process, and need not know where it is mounted.
 _PROBES = ("/health", "/ready")
 _VERIFY = "/auth/verify"
 _DISCOVERY = ("/.well-known/oauth-authorization-server", "/.well-known/openid-configuration")
 _STATUS_LINES = {status.value: f"{status.value} {status.phrase}" for status in HTTPStatus}
-_HEADERS = [("Content-Type", "application/json")] + [
+_JSON = ("Content-Type", "application/json")
+_FEW_HEADERS = [
     (name, PROTECTIVE_HEADERS[name]) for name in ("Cache-Control", "X-Content-Type-Options")
 ]
-
-
-def takes_fast_path(environ: WSGIEnvironment, path: str, mount: str = "") -> bool:
-    """Flask's request object costs more than the check. A browser's call needs it, for CORS."""
-    return (
-        path == mount + _VERIFY
-        and environ["REQUEST_METHOD"] == "GET"
-        and "HTTP_ORIGIN" not in environ
-    )
+_HEADERS = {any_origin: common_headers(any_origin=any_origin) for any_origin in (False, True)}
 
 
 class Gateway:
-    def __init__(self, rt: Runtime, app: Flask) -> None:
+    def __init__(self, rt: Runtime, app: Flask, endpoints: Iterable[Endpoint]) -> None:
         self._rt = rt
         self._app = app
         self._flask: WSGIApplication = app.wsgi_app
@@ -44,6 +56,18 @@ class Gateway:
         self._observer = Observer(rt.settings)
         self._count = self._observer.metrics.count
         self._logs_every_request = rt.settings.log_level == "debug"
+        self._quick = {(one.method, one.path): one for one in endpoints if one.quick}
+        self._quick["HEAD", forwarding.FORWARD] = self._quick["GET", forwarding.FORWARD]
+
+    def is_quick(self, environ: WSGIEnvironment) -> bool:
+        """Whether to try it on the loop. The headers of CORS are left to Flask."""
+        path: str = environ["PATH_INFO"]
+        if not path.startswith(self._mount):
+            return False
+        path = path[len(self._mount) :]
+        if "HTTP_ORIGIN" in environ and (path == _VERIFY or self._rt.settings.cors_origins):
+            return False
+        return (environ["REQUEST_METHOD"], path) in self._quick or forwarding.is_forwarded(path)
 
     def __call__(self, environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
         self._rt.jobs.start()
@@ -51,25 +75,48 @@ class Gateway:
         path = self._inner_path(environ)
         if path is None:
             route, answer = UNMATCHED, refusal(no_such_route(self._rt.settings))
-        elif takes_fast_path(environ, path):
+        elif (
+            path == _VERIFY and environ["REQUEST_METHOD"] == "GET" and "HTTP_ORIGIN" not in environ
+        ):
+            # Under every server, and with the fewest headers: this is what is asked most.
             route, answer = _VERIFY, verdict(self._rt, environ, environ.get("QUERY_STRING", ""))
             if answer.status == 200 and not self._logs_every_request:
                 self._count("GET", _VERIFY, "200")
-                return _send(answer, start_response)
+                return _send(answer, _FEW_HEADERS, environ, start_response)
         else:
-            if forwarding.is_forwarded(path):
-                # Before routing, so that no appended path can reach a user's catch-all view.
-                forwarding.rewrite(environ, self._mount)
-                path = forwarding.FORWARD
-            if path in (_VERIFY, forwarding.FORWARD):
-                # It is meant for the guarded app. Werkzeug would look for a WebSocket route.
-                environ.pop("HTTP_UPGRADE", None)
-            environ["SCRIPT_NAME"], environ["PATH_INFO"] = self._mount, path
+            return self._dispatch(path, environ, start_response)
+        send = partial(_send, answer, _FEW_HEADERS)
+        return self._observer.watch(send, environ, start_response, route, is_timed=False)
+
+    def _dispatch(
+        self, path: str, environ: WSGIEnvironment, start_response: StartResponse
+    ) -> Iterable[bytes]:
+        if forwarding.is_forwarded(path):
+            # Before routing, so that no appended path can reach a user's catch-all view.
+            forwarding.rewrite(environ, self._mount)
+            path = forwarding.FORWARD
+        if path in (_VERIFY, forwarding.FORWARD):
+            # It is meant for the guarded app. Werkzeug would look for a WebSocket route.
+            environ.pop("HTTP_UPGRADE", None)
+        environ["SCRIPT_NAME"], environ["PATH_INFO"] = self._mount, path
+        if not is_on_loop():
             return self._observer.watch(self._flask, environ, start_response)
-        environ[ANSWERED_ROUTE] = route
-        return self._observer.watch(
-            lambda _, respond: _send(answer, respond), environ, start_response
-        )
+        call = partial(self._call, self._quick[environ["REQUEST_METHOD"], path])
+        return self._observer.watch(call, environ, start_response, path)
+
+    def _call(
+        self, endpoint: Endpoint, environ: WSGIEnvironment, start_response: StartResponse
+    ) -> Iterable[bytes]:
+        try:
+            reply = endpoint.respond(Call(self._rt, environ))
+        except Exception as error:
+            if may_begin_again():
+                raise
+            log.error("request.failed", method=endpoint.method, route=endpoint.path, exc_info=error)
+            reply = FAULT
+        if isinstance(reply, Reply):
+            return _send(reply, _HEADERS[endpoint.any_origin], environ, start_response)
+        return protect(reply)(environ, start_response)
 
     def _inner_path(self, environ: WSGIEnvironment) -> str | None:
         given: str = environ.get("SCRIPT_NAME", "") + environ.get("PATH_INFO", "")
@@ -98,7 +145,9 @@ class Gateway:
         return not declared_access(self._app.view_functions.get(endpoint))
 
 
-def _send(answer: Verdict, start_response: StartResponse) -> Iterable[bytes]:
-    length = ("Content-Length", str(len(answer.body)))
-    start_response(_STATUS_LINES[answer.status], [*_HEADERS, length, *answer.headers])
-    return [answer.body]
+def _send(
+    reply: Reply, common: Headers, environ: WSGIEnvironment, start_response: StartResponse
+) -> Iterable[bytes]:
+    length = ("Content-Length", str(len(reply.body)))
+    start_response(_STATUS_LINES[reply.status], [_JSON, length, *common, *reply.headers])
+    return [] if environ["REQUEST_METHOD"] == "HEAD" else [reply.body]

@@ -6,10 +6,12 @@ from functools import cache
 from itertools import islice
 from typing import Any, TypeVar
 from urllib.parse import parse_qsl
+from wsgiref.types import WSGIEnvironment
 
-from flask import request
+from flask import Request
 from pydantic import AliasChoices, BaseModel, ValidationError
 from pydantic_core import ErrorDetails
+from werkzeug.wsgi import get_content_length
 
 from app.infra.errors import BadRequest, Invalid, TooLarge
 from app.services.base.near_misses import near_miss_faults
@@ -25,12 +27,12 @@ _MULTIPART = "multipart/form-data"
 Shape = TypeVar("Shape", bound=BaseModel)
 
 
-def refuse_oversized_body() -> None:
-    if (request.content_length or 0) > MAX_BODY_BYTES:
+def refuse_oversized_body(environ: WSGIEnvironment) -> None:
+    if (get_content_length(environ) or 0) > MAX_BODY_BYTES:
         raise TooLarge
 
 
-def body_text() -> str:
+def body_text(request: Request) -> str:
     raw = request.get_data()
     if len(raw) > MAX_BODY_BYTES:
         raise TooLarge
@@ -40,20 +42,25 @@ def body_text() -> str:
         raise BadRequest("The request body is not UTF-8", code="body_unreadable") from None
 
 
-def body_is_form() -> bool:
+def body_is_form(request: Request) -> bool:
     """curl labels any body as a form unless told otherwise, so the content decides."""
-    return request.mimetype in (_FORM, _MULTIPART) and not body_text().lstrip().startswith("{")
+    return request.mimetype in (_FORM, _MULTIPART) and not _is_object(body_text(request))
 
 
-def body_fields() -> dict[str, Any]:
+def _is_object(text: str) -> bool:
+    return text.lstrip().startswith("{")
+
+
+def body_fields(request: Request) -> dict[str, Any]:
     """The body's JSON object or form fields. An empty body has none."""
-    text = body_text()
+    text = body_text(request)
     if not text.strip():
         return {}
-    if request.mimetype == _MULTIPART and body_is_form():
+    form_type = None if _is_object(text) else request.mimetype
+    if form_type == _MULTIPART:
         return _each_once(request.form.items(multi=True))
     try:
-        if body_is_form():
+        if form_type == _FORM:
             form = text.strip("&\r\n")
             pairs = parse_qsl(form, True, True, errors="strict", max_num_fields=MAX_FORM_FIELDS)
             return _each_once(pairs)
@@ -65,7 +72,7 @@ def body_fields() -> dict[str, Any]:
     return fields
 
 
-def query_fields() -> dict[str, Any]:
+def query_fields(request: Request) -> dict[str, Any]:
     return {name: value for name, value in request.args.items() if value}
 
 

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Container, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 from flask import current_app, request
 from pydantic_core import to_json
@@ -25,6 +25,41 @@ PROTECTIVE_HEADERS = {
     "Referrer-Policy": "same-origin",
     "Content-Security-Policy": "default-src 'none'; frame-ancestors 'none'",
 }
+# RFC 6749, section 5.1, asks for this beside `no-store`.
+_NOT_STORED = {"Pragma": "no-cache"}
+_ANY_ORIGIN = {
+    "Access-Control-Allow-Origin": "*",
+    "Access-Control-Expose-Headers": "Retry-After, WWW-Authenticate",
+}
+
+
+class Reply(NamedTuple):
+    """JSON, without the cost of a `Response`."""
+
+    status: int
+    headers: list[tuple[str, str]]
+    body: bytes
+
+
+FAULT = Reply(500, [], b'{"error":"Something went wrong here","code":"internal_error"}\n')
+
+
+def json_reply(content: Any, status: int = 200) -> Reply:
+    return Reply(status, [], to_json(content) + b"\n")
+
+
+def refusal(error: AuthError) -> Reply:
+    return Reply(error.status, list(error.headers().items()), error_body(error))
+
+
+def as_response(reply: Reply) -> Response:
+    status, headers, body = reply
+    return current_app.response_class(body, status, headers, mimetype="application/json")
+
+
+def common_headers(*, any_origin: bool) -> list[tuple[str, str]]:
+    """What `protect` and `allow_any_origin` add to a reply that has none of them."""
+    return list((PROTECTIVE_HEADERS | _NOT_STORED | (_ANY_ORIGIN if any_origin else {})).items())
 
 
 def json_response(
@@ -40,9 +75,7 @@ def error_body(error: AuthError) -> bytes:
 
 
 def error_response(error: AuthError) -> Response:
-    return current_app.response_class(
-        error_body(error), error.status, error.headers(), mimetype="application/json"
-    )
+    return as_response(refusal(error))
 
 
 def no_such_route(settings: Settings) -> NotFound:
@@ -82,15 +115,14 @@ def log_fault(error: BaseException) -> None:
 
 
 def fault_response() -> Response:
-    return json_response({"error": "Something went wrong here", "code": "internal_error"}, 500)
+    return as_response(FAULT)
 
 
 def protect(response: Response) -> Response:
     for name, value in PROTECTIVE_HEADERS.items():
         response.headers.setdefault(name, value)
     if response.headers["Cache-Control"] == "no-store":
-        # RFC 6749, section 5.1, asks for both.
-        response.headers["Pragma"] = "no-cache"
+        response.headers.update(_NOT_STORED)
     return response
 
 
@@ -98,8 +130,7 @@ def allow_any_origin(paths: Container[str], response: Response) -> Response:
     """Under `*`, a browser shows a script no reply to a request that carried cookies."""
     is_listed = "Access-Control-Allow-Origin" in response.headers
     if request.path in paths and is_own_route() and not is_listed:
-        response.headers["Access-Control-Allow-Origin"] = "*"
-        response.headers["Access-Control-Expose-Headers"] = "Retry-After, WWW-Authenticate"
+        response.headers.update(_ANY_ORIGIN)
         if request.method == "OPTIONS":
             # The wildcard does not cover Authorization.
             response.headers["Access-Control-Allow-Headers"] = "Authorization, Content-Type, *"

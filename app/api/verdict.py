@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterator, Mapping
 from functools import lru_cache
-from typing import NamedTuple
 from urllib.parse import parse_qs, quote, unquote, unquote_plus
 from wsgiref.types import WSGIEnvironment
 
@@ -23,7 +22,7 @@ from app.services.base.runtime import Runtime
 from gatepost_verify.rights import check_role
 from gatepost_verify.step_up import check_proof
 
-from .replies import error_body
+from .replies import Reply, refusal
 
 TAKEN = ("role", "permission", "mfa", "max_age", "credential")
 _COOKIE_ONLY = "credential=cookie"
@@ -46,6 +45,7 @@ _PROOFS = {"mfa": ("2fa", "amr", "acr", "acr_values"), "max_age": ("max_auth_age
 _DEMANDS = Spellings({**_RIGHTS, **_PROOFS, **_UNSUPPORTED, "credential": ()})
 _RIGHT_WORDS = Spellings({"role": (), "permission": ("perm",), "scope": ()}, max_slips=0)
 _SEPARATOR = re.compile(r"[;?&,\s]")
+_is_plain = re.compile(r"[\w.~@:+-]*", re.ASCII).fullmatch
 _URL = re.compile(r"/|%2f|https?(:|%3a)", re.IGNORECASE)
 
 
@@ -91,12 +91,6 @@ def _advice(demand: str, taken: tuple[str, ...]) -> str:
     return f"This route cannot check {demand}. It takes only {usable}"
 
 
-class Verdict(NamedTuple):
-    status: int
-    headers: list[tuple[str, str]]
-    body: bytes
-
-
 def ignores_headers(query: str) -> bool:
     return _COOKIE_ONLY in _before_any_path(query).split("&")
 
@@ -108,7 +102,7 @@ def _before_any_path(query: str) -> str:
 
 def verdict(
     rt: Runtime, environ: WSGIEnvironment, query: str, *, is_callers: bool = False
-) -> Verdict:
+) -> Reply:
     """What a caller may have written can add to the demands, and never takes from them."""
     try:
         by_cookie = bool(query) and not is_callers and ignores_headers(query)
@@ -125,11 +119,7 @@ def verdict(
         ("X-Auth-Username", _header_value(caller.username)),
         ("X-Auth-Role", _header_value(caller.role or "")),
     ]
-    return Verdict(200, headers, b'{"valid":true,"payload":%b}\n' % to_json(caller.claims))
-
-
-def refusal(error: AuthError) -> Verdict:
-    return Verdict(error.status, list(error.headers().items()), error_body(error))
+    return Reply(200, headers, b'{"valid":true,"payload":%b}\n' % to_json(caller.claims))
 
 
 def _check_demands(rt: Runtime, caller: Caller, query: str) -> None:
@@ -165,7 +155,6 @@ def _listed(values: list[str]) -> list[str]:
     return [item.strip() for value in values for item in value.split(",")]
 
 
-@lru_cache(maxsize=10_000)
 def _header_value(text: str) -> str:
     """Percent-encoded UTF-8, so that no name can end its header or pass for another."""
-    return quote(text, safe="@:+")
+    return text if _is_plain(text) else quote(text, safe="@:+")

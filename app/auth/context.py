@@ -1,6 +1,6 @@
 """The runtime, peer and caller of the current Flask request."""
 
-from flask import Flask, current_app, request
+from flask import Flask, Request, current_app, request
 
 from app.services.base.callers import Caller, Peer
 from app.services.base.runtime import Runtime
@@ -33,13 +33,16 @@ def current_peer() -> Peer:
 
 
 def current_caller() -> Caller:
+    return caller_of(current_runtime(), request)
+
+
+def caller_of(rt: Runtime, request: Request) -> Caller:
     """Authenticate the request, once however many decorators ask, and check its CSRF token."""
     caller: Caller | None = request.environ.get(CALLER_KEY)
     if caller is None:
-        rt = current_runtime()
         # An app that `create_app` did not make has no gateway in front to have done this.
         fix_encoding(request.environ)
-        caller = identify(rt, request.environ)._replace(peer=current_peer())
+        caller = identify(rt, request.environ)._replace(peer=peer_of(rt.settings, request.environ))
         check_csrf(rt, request, caller)
         request.environ[CALLER_KEY] = caller
     return caller

@@ -37,7 +37,16 @@ class SessionCookie(NamedTuple):
 
 
 def cookie_values(environ: WSGIEnvironment, name: str) -> list[str]:
-    return list(dict.fromkeys(filter(None, parse_cookie(environ).getlist(name))))
+    header: str = environ.get("HTTP_COOKIE", "")
+    if name not in header:
+        return []
+    if '"' in header or not (header.isascii() and header.isprintable()):
+        values = parse_cookie(environ).getlist(name)
+    else:
+        # Werkzeug reads such a header in the same way, but takes longer than the token's check.
+        pairs = [part.partition("=") for part in header.split(";") if name in part]
+        values = [value.strip() for key, _, value in pairs if key.strip() == name]
+    return list(dict.fromkeys(filter(None, values)))
 
 
 def issued_cookies(rt: Runtime, environ: WSGIEnvironment, name: str) -> list[SessionCookie]:

@@ -1,5 +1,6 @@
 """Where a request comes from, believing only the proxies that the operator named."""
 
+from functools import lru_cache
 from ipaddress import IPv4Address, IPv6Address, ip_address
 from urllib.parse import urlsplit
 from wsgiref.types import WSGIEnvironment
@@ -16,15 +17,30 @@ _FORWARDING_PREFIXES = ("HTTP_X_FORWARDED", "HTTP_FORWARDED", "HTTP_X_REAL_IP", 
 
 
 def peer_of(settings: Settings, environ: WSGIEnvironment) -> Peer:
-    ip = _parse(environ.get("REMOTE_ADDR", ""))
-    hops = environ.get("HTTP_X_FORWARDED_FOR", "").split(",")
-    # From the right: whatever stands left of the first stranger was written by that stranger.
-    while hops and _is_trusted(settings, ip) and (hop := _parse(hops.pop())):
-        ip = hop
     agent = environ.get("HTTP_USER_AGENT", "").encode("latin-1", "replace").decode(errors="replace")
-    agent = "".join(filter(str.isprintable, agent[:MAX_USER_AGENT_LENGTH]))
+    agent = agent[:MAX_USER_AGENT_LENGTH]
+    if not agent.isprintable():
+        agent = "".join(filter(str.isprintable, agent))
     devices = cookie_values(environ, DEVICE_COOKIE) if settings.remember_device_days else []
-    return Peer(str(ip) if ip else None, agent or None, sha256_hex(devices[0]) if devices else None)
+    return Peer(
+        ip_of(settings, environ), agent or None, sha256_hex(devices[0]) if devices else None
+    )
+
+
+def ip_of(settings: Settings, environ: WSGIEnvironment) -> str | None:
+    ip, text = _neighbour(environ.get("REMOTE_ADDR", ""))
+    if forwarded := environ.get("HTTP_X_FORWARDED_FOR"):
+        hops = forwarded.split(",")
+        # From the right: whatever stands left of the first stranger was written by that stranger.
+        while hops and _is_trusted(settings, ip) and (hop := _parse(hops.pop())):
+            ip, text = hop, str(hop)
+    return text
+
+
+@lru_cache(maxsize=256)
+def _neighbour(address: str) -> tuple[IPv4Address | IPv6Address | None, str | None]:
+    ip = _parse(address)
+    return ip, str(ip) if ip else None
 
 
 def is_local_development(settings: Settings, environ: WSGIEnvironment) -> bool:

@@ -89,6 +89,6 @@ def forbid_blocking() -> None:
 
 
 def require_blocking_allowed() -> None:
-    """Call before SQL, or any other wait longer than one round trip to Redis."""
+    """Call before SQL, any wait longer than one read from Redis, or a use of Flask's context."""
     if not _rule.may_block:
         raise WouldBlock

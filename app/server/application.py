@@ -7,11 +7,12 @@ import resource
 import signal
 import socket
 from typing import Any
+from wsgiref.types import WSGIEnvironment
 
 from flask import Flask
 from gunicorn.app.base import BaseApplication
 
-from app.api.gateway import takes_fast_path
+from app.api.gateway import Gateway
 from app.auth.context import runtime_of
 from app.auth.uploads import may_upload
 from config import ConfigError, Settings
@@ -59,13 +60,18 @@ class Server(BaseApplication):  # type: ignore[misc]
         # Collecting what was loaded before the fork would copy its pages, and slow each exit.
         gc.freeze()
         threads = self._settings.hash_concurrency + self._settings.hash_queue + SPARE_THREADS
-        mount, rt = self._settings.mount_path, runtime_of(self._app)
+        gateway, rt = self._app.wsgi_app, runtime_of(self._app)
         return Bridge(
             self._app,
             threads,
-            is_quick=lambda environ: takes_fast_path(environ, environ["PATH_INFO"], mount),
+            is_quick=gateway.is_quick if isinstance(gateway, Gateway) else self.is_quick,
             may_upload=lambda environ: rt is not None and may_upload(rt, environ),
+            end_waiting=rt.news.close if rt else lambda: None,
         )
+
+    def is_quick(self, environ: WSGIEnvironment) -> bool:
+        """For the peers in the benchmarks, which get the loop for the same route."""
+        return bool(environ["PATH_INFO"] == "/auth/verify")
 
     def _prepare_worker(self, arbiter: Any, worker: Any) -> None:
         # Until the worker sets its own, the arbiter's handlers would swallow an order to stop.

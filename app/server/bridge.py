@@ -9,7 +9,7 @@ import sys
 from collections.abc import Awaitable, Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from functools import partial
+from functools import cached_property, lru_cache, partial
 from io import BytesIO
 from time import monotonic
 from typing import Any, NamedTuple
@@ -18,9 +18,8 @@ from wsgiref.types import WSGIApplication, WSGIEnvironment
 
 from app.api.reading import MAX_BODY_BYTES
 from app.auth.uploads import MAX_UPLOAD_BYTES, UPLOAD_PATH
+from app.infra.batching import Batcher, may_begin_again
 from app.infra.crypto.hashing import Busy
-from app.infra.redis.batching import run_together
-from app.infra.threads import forbid_blocking
 
 Message = dict[str, Any]
 Receive = Callable[[], Awaitable[Message]]
@@ -56,12 +55,18 @@ class Bridge:
         threads: int,
         is_quick: Callable[[WSGIEnvironment], bool],
         may_upload: Callable[[WSGIEnvironment], bool],
+        end_waiting: Callable[[], None],
     ) -> None:
+        # For a worker that stops, so that no request waits on for news.
+        self.end_waiting = end_waiting
         self._may_upload = may_upload
         self._app = app
         self._is_quick = is_quick
         self._threads = ThreadPoolExecutor(threads, "request")
-        self._quick: list[tuple[Callable[[], _Reply], asyncio.Future[_Reply | None]]] = []
+
+    @cached_property
+    def _batcher(self) -> Batcher:
+        return Batcher(self._threads)
 
     async def __call__(self, scope: Message, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
@@ -73,8 +78,8 @@ class Bridge:
                 is_unread = await _collect_body(environ, receive, *await self._limits(environ))
             except (TimeoutError, ConnectionError):
                 reply = _TIMED_OUT
-        elif self._is_quick(environ):
-            reply = await self._try_on_loop(environ)
+        if reply is None and not is_unread and self._is_quick(environ):
+            reply = await self._batcher.run(partial(self._try_on_loop, environ))
         if reply is None:
             loop = asyncio.get_running_loop()
             reply = await loop.run_in_executor(self._threads, self._run, environ)
@@ -97,21 +102,15 @@ class Bridge:
                 return MAX_UPLOAD_BYTES, UPLOAD_SECONDS
         return MAX_BODY_BYTES, BODY_SECONDS
 
-    def _try_on_loop(self, environ: WSGIEnvironment) -> asyncio.Future[_Reply | None]:
-        """Waits one turn of the loop, for the other requests that arrived with this one."""
-        loop = asyncio.get_running_loop()
-        if not self._quick:
-            loop.call_soon(self._answer_quick)
-        self._quick.append((partial(self._run, environ), future := loop.create_future()))
-        return future
-
-    def _answer_quick(self) -> None:
-        waiting, self._quick = self._quick, []
-        forbid_blocking()
-        replies = run_together([job for job, _ in waiting])
-        for (_, future), reply in zip(waiting, replies, strict=True):
-            if not future.cancelled():
-                future.set_result(reply)
+    def _try_on_loop(self, environ: WSGIEnvironment) -> _Reply | None:
+        try:
+            return self._run(environ.copy())
+        except Exception:
+            # A real fault shows again on the thread, and there it is logged.
+            if not may_begin_again():
+                raise
+        environ["wsgi.input"].seek(0)
+        return None
 
     def _run(self, environ: WSGIEnvironment) -> _Reply:
         head: list[Any] = []
@@ -150,17 +149,22 @@ def _environ(scope: Message) -> WSGIEnvironment:
         "wsgi.run_once": False,
     }
     for name, value in scope["headers"]:
-        # X_Forwarded_For would pass a proxy untouched, and then pose as X-Forwarded-For.
-        if b"_" in name:
+        if not (key := _key_of(name)):
             continue
-        key = name.decode("latin-1").upper().replace("-", "_")
-        if key not in ("CONTENT_LENGTH", "CONTENT_TYPE"):
-            key = f"HTTP_{key}"
         text = value.decode("latin-1")
         if key in environ:
             text = environ[key] + ("; " if key == "HTTP_COOKIE" else ",") + text
         environ[key] = text
     return environ
+
+
+@lru_cache(maxsize=128)
+def _key_of(header: bytes) -> str | None:
+    # X_Forwarded_For would pass a proxy untouched, and then pose as X-Forwarded-For.
+    if b"_" in header:
+        return None
+    key = header.decode("latin-1").upper().replace("-", "_")
+    return key if key in ("CONTENT_LENGTH", "CONTENT_TYPE") else f"HTTP_{key}"
 
 
 async def _collect_body(

@@ -100,6 +100,10 @@ class Connection(ASGIProtocol):  # type: ignore[misc]
         self.worker.connections.pop(self, None)
         self.resume_writing()
 
+    def _serve_http_request(self, request: Any, sockname: Any, peername: Any) -> Any:
+        """gunicorn makes a task for each request, in case an app goes on after its reply."""
+        return self._handle_http_request(request, sockname, peername)
+
     def _is_websocket_upgrade(self, request: Any) -> bool:
         return False
 
@@ -154,6 +158,7 @@ class Worker(ASGIWorker):  # type: ignore[misc]
             with suppress(TimeoutError):
                 await asyncio.wait_for(self._told_to_stop.wait(), _HEARTBEAT_SECONDS)
         self.is_draining = True
+        self.asgi.end_waiting()
         for server, listener in zip(servers, self.sockets, strict=True):
             # Closing would reset the connections that are queued, whose requests are already sent.
             queued = _accept_all(listener.sock)

@@ -161,10 +161,9 @@ def test_an_answer_read_before_a_revocation_is_not_stored_after_it(node_on, old,
 
     def overtaken():
         entries.delete(["session:1"])
-        return b"live"
+        return [b"live", b"live"]
 
-    entries.refill("session:1", overtaken)
-    entries.refill("session:2", lambda: b"live")
+    entries.refill(["session:1", "session:2"], overtaken)
 
     assert entries.read("session:1", "session:2") == [None, b"live"]
 

@@ -21,9 +21,11 @@ FUNCTIONS = {
     f"{PROTOCOL}._check_h1c_protocol_available": "",
     f"{PROTOCOL}._close_transport": "self",
     f"{PROTOCOL}._feed_callback_parser": "self data",
+    f"{PROTOCOL}._handle_http_request": "self request sockname peername complete",
     f"{PROTOCOL}._is_websocket_upgrade": "self request",
     f"{PROTOCOL}._safe_write": "self data",
     f"{PROTOCOL}._send_error_response": "self status message extra_headers",
+    f"{PROTOCOL}._serve_http_request": "self request sockname peername",
     f"{PROTOCOL}._will_close": "self request response_requires_close",
     f"{WORKER}._serve": "self",
     f"{WORKER}.handle_exit_signal": "self",
@@ -41,7 +43,7 @@ FUNCTIONS = {
 # What we override, read or set, by the class or module that must go on using it.
 USES = {
     PROTOCOL: "_body_receiver _current_request _feed_callback_parser _is_websocket_upgrade "
-    "_send_error_response _will_close",
+    "_send_error_response _serve_http_request _will_close",
     "gunicorn.asgi.protocol:BodyReceiver": "_complete",
     WORKER: "_serve handle_exit_signal handle_quit_signal",
     "ldap3:Connection": "open",

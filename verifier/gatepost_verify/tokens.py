@@ -1,18 +1,24 @@
 """The access token check. Gatepost and every service that trusts it run this same code."""
 
+import json
 import time
 from collections.abc import Callable, Iterable
 from copy import deepcopy
 from dataclasses import dataclass, field
-from typing import Any
+from hashlib import sha256
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import jwt
+from jwt.algorithms import Algorithm
 from jwt.types import Options
+from jwt.utils import base64url_decode, base64url_encode
 
 from .errors import TokenExpired, TokenInvalid, UnknownKey
 from .keys import VerificationKey
 
 Claims = dict[str, Any]
+_Key = TypeVar("_Key")
+_Value = TypeVar("_Value")
 
 MAX_TOKEN_LENGTH = 8192
 # How far ahead the issuer's clock may be. Expiry gets no such allowance.
@@ -35,13 +41,12 @@ class CheckedToken:
 
     kid: str
     claims: Claims
-    _nested: list[str] = field(init=False)
-
-    def __post_init__(self) -> None:
-        self._nested = [name for name, value in self.claims.items() if type(value) in (list, dict)]
+    _nested: list[str] | None = field(default=None, init=False)
 
     def copy_claims(self) -> Claims:
         claims = self.claims.copy()
+        if self._nested is None:
+            self._nested = [name for name, value in claims.items() if type(value) in (list, dict)]
         for name in self._nested:
             claims[name] = _copy_nested(claims[name])
         return claims
@@ -53,11 +58,34 @@ def _copy_nested(value: Any) -> Any:
     return deepcopy(value)
 
 
+class _Cache(Generic[_Key, _Value]):
+    """Two generations bound it, with no lock and no bookkeeping on a hit in `recent`."""
+
+    def __init__(self, size: int) -> None:
+        self._generation_size = max(1, size // 2)
+        self.recent: dict[_Key, _Value] = {}
+        self.older: dict[_Key, _Value] = {}
+
+    def put(self, key: _Key, value: _Value) -> None:
+        if len(self.recent) >= self._generation_size:
+            self.older, self.recent = self.recent, {}
+        self.recent[key] = value
+
+
+class _Signer(NamedTuple):
+    key: VerificationKey
+    prepared: Any
+    algorithm: Algorithm
+
+
 class TokenCheck:
     """Checks signature, issuer, audience, type and time against a fixed set of keys.
 
     It knows nothing of revocation. When the keys change, make a new one: that also
     forgets every token that the old keys verified.
+
+    It remembers the claims of `cache_size` tokens. Of `digest_cache_size` tokens it remembers
+    only that they passed, in a twentieth of the memory, and reads their claims anew.
     """
 
     def __init__(
@@ -69,41 +97,51 @@ class TokenCheck:
         accept: Callable[[Claims], bool] = lambda claims: True,
         clock: Callable[[], float] = time.time,
         cache_size: int = DEFAULT_CACHE_SIZE,
+        digest_cache_size: int = 0,
     ) -> None:
         self._keys = {key.kid: key for key in keys}
         self._issuer = issuer
         self._audience = audience
         self._accept = accept
         self._clock = clock
-        self._generation_size = max(1, cache_size // 2)
-        # Two generations bound the cache with no lock and no bookkeeping on a hit.
-        self._recent: dict[str, CheckedToken] = {}
-        self._older: dict[str, CheckedToken] = {}
-        self._key_by_header: dict[str, tuple[VerificationKey, Any]] = {}
+        self._tokens: _Cache[str, CheckedToken] = _Cache(cache_size)
+        self._kids: _Cache[bytes, str] | None = (
+            _Cache(digest_cache_size) if digest_cache_size else None
+        )
+        # Only headers that `jwt.decode` has accepted.
+        self._signer_by_header: dict[str, _Signer] = {}
 
     def check(self, token: str, *, allow_expired: bool = False) -> CheckedToken:
         if not isinstance(token, str) or len(token) > MAX_TOKEN_LENGTH:
             raise TokenInvalid
-        checked = self._recent.get(token) or self._remember(token)
+        checked = self._tokens.recent.get(token)
+        if checked is None:
+            checked = self._tokens.older.get(token) or self._recall(token)
+            self._tokens.put(token, checked)
         if checked.claims["exp"] <= self._clock() and not allow_expired:
             raise TokenExpired
         return checked
 
-    def _remember(self, token: str) -> CheckedToken:
-        checked = self._older.get(token) or self._decode(token)
-        if len(self._recent) >= self._generation_size:
-            self._older, self._recent = self._recent, {}
-        self._recent[token] = checked
+    def _recall(self, token: str) -> CheckedToken:
+        if self._kids is None or not token.isascii():
+            return self._decode(token)
+        digest = sha256(token.encode()).digest()
+        if kid := self._kids.recent.get(digest) or self._kids.older.get(digest):
+            checked = CheckedToken(kid, json.loads(base64url_decode(token.split(".")[1])))
+        else:
+            checked = self._decode(token)
+        self._kids.put(digest, checked.kid)
         return checked
 
     def _decode(self, token: str) -> CheckedToken:
         header = token.partition(".")[0]
         try:
-            key, prepared = self._key_by_header.get(header) or self._key_named_by(token)
-            claims = jwt.decode(
+            known = self._signer_by_header.get(header)
+            signer = known or self._signer_named_by(token)
+            claims = (known and self._usual_claims(token, known)) or jwt.decode(
                 token,
-                prepared,
-                algorithms=[key.algorithm],
+                signer.prepared,
+                algorithms=[signer.key.algorithm],
                 issuer=self._issuer,
                 audience=self._audience,
                 options=_DECODE_OPTIONS,
@@ -114,17 +152,39 @@ class TokenCheck:
         if not (self._is_current_access_token(claims) and self._accept(claims)):
             raise TokenInvalid
         # One entry for each key is all that honest tokens need.
-        if len(self._key_by_header) < 2 * len(self._keys):
-            self._key_by_header[header] = key, prepared
-        return CheckedToken(key.kid, claims)
+        if not known and len(self._signer_by_header) < 2 * len(self._keys):
+            self._signer_by_header[header] = signer
+        return CheckedToken(signer.key.kid, claims)
 
-    def _key_named_by(self, token: str) -> tuple[VerificationKey, Any]:
+    def _usual_claims(self, token: str, signer: _Signer) -> Claims | None:
+        """For a token just as Gatepost writes them. Of any other, `jwt.decode` is the judge.
+
+        That spends most of its time on the header and on base64, and little on the signature.
+        """
+        signed, _, last = token.encode().rpartition(b".")
+        payload, signature = _canonical(signed.partition(b".")[2]), _canonical(last)
+        if not (payload and signature):
+            return None
+        if not signer.algorithm.verify(signed, signer.key.material, signature):
+            raise TokenInvalid
+        claims = json.loads(payload)
+        is_usual = (
+            type(claims) is dict
+            and claims.get("iss") == self._issuer
+            and claims.get("aud") == self._audience != ""
+            and type(claims.get("sub")) is type(claims.get("jti")) is str
+            and type(claims.get("exp")) is type(claims.get("iat")) is int
+        )
+        return claims if is_usual else None
+
+    def _signer_named_by(self, token: str) -> _Signer:
         kid = jwt.get_unverified_header(token).get("kid")
         if not isinstance(kid, str):
             raise TokenInvalid
         if kid not in self._keys:
             raise UnknownKey
-        return self._keys[kid], self._keys[kid].prepared()
+        key = self._keys[kid]
+        return _Signer(key, key.prepared(), jwt.get_algorithm_by_name(key.algorithm))
 
     def _is_current_access_token(self, claims: Claims) -> bool:
         issued_at, not_before = claims["iat"], claims.get("nbf", 0)
@@ -133,3 +193,9 @@ class TokenCheck:
             and type(claims["exp"]) is type(issued_at) is type(not_before) is int
             and max(issued_at, not_before) <= self._clock() + CLOCK_SKEW_SECONDS
         )
+
+
+def _canonical(segment: bytes) -> bytes | None:
+    """What it encodes, if this is the one way to spell that."""
+    decoded = base64url_decode(segment)
+    return decoded if base64url_encode(decoded) == segment else None

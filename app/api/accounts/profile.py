@@ -51,7 +51,7 @@ class ProfileChange(ExactInput):
     user_metadata: MetadataPatch = None
 
 
-@api.get("/auth/me", ANY_CALLER)
+@api.get("/auth/me", ANY_CALLER, quick=True)
 def me(call: Call) -> Profile:
     """Show who this credential belongs to."""
     return Profile.model_validate(read_profile(call.rt, call.caller))

@@ -78,7 +78,7 @@ def complete(call: Call) -> SignedIn:
     # Before the body, so that nobody corrects a form which can no longer work.
     if not needs_setup(call.rt):
         raise AlreadySetUp
-    body = validate(Setup, body_fields())
+    body = validate(Setup, body_fields(call.request))
     form = FirstRun(
         username=body.username,
         password=body.password,

@@ -72,7 +72,10 @@ def userinfo(call: Call) -> UserInfo:
 def userinfo_by_post(call: Call) -> UserInfo:
     """The same, with the token in the header or in the form."""
     return _describe(
-        call, validate(BearerForm, body_fields() if body_is_form() else {}).access_token
+        call,
+        validate(
+            BearerForm, body_fields(call.request) if body_is_form(call.request) else {}
+        ).access_token,
     )
 
 
@@ -96,8 +99,8 @@ def _describe(call: Call, in_form: str) -> UserInfo:
 def device_authorization(call: Call) -> DeviceAuthorization:
     """Get a code that the user enters at `/device` (RFC 8628)."""
     with oauth_errors():
-        form = validate(DeviceRequest, body_fields())
-        client = authenticate_client(call.rt, presented_client(form), call.peer)
+        form = validate(DeviceRequest, body_fields(call.request))
+        client = authenticate_client(call.rt, presented_client(call, form), call.peer)
         issued = authorize_device(call.rt, client, form.scope, form.resource, call.peer)
     return DeviceAuthorization.model_validate(issued)
 
@@ -115,4 +118,6 @@ def register(call: Call) -> Registered:
     """Register an unverified client (RFC 7591). Needs `OAUTH_OPEN_REGISTRATION`."""
     registration.require_open_registration(call.rt)
     with oauth_errors():
-        return Registered.model_validate(registration.register(call.rt, body_fields(), call.peer))
+        return Registered.model_validate(
+            registration.register(call.rt, body_fields(call.request), call.peer)
+        )

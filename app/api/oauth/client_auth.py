@@ -2,8 +2,8 @@
 
 from urllib.parse import unquote_plus
 
-from flask import request
 from pydantic import Field
+from werkzeug.datastructures import Authorization
 
 from app.api.endpoints import Call
 from app.api.schemas import Input, Text
@@ -18,11 +18,12 @@ class ClientForm(Input):
     client_secret: Text = Field("", json_schema_extra={"format": "password"})
 
 
-def presented_client(form: ClientForm | None = None) -> Presented:
+def presented_client(call: Call, form: ClientForm | None = None) -> Presented:
     in_form = Presented(form.client_id, form.client_secret) if form else Presented()
-    if request.headers.get("Authorization", "").partition(" ")[0].lower() != "basic":
+    header = call.environ.get("HTTP_AUTHORIZATION", "")
+    if header.partition(" ")[0].lower() != "basic":
         return in_form
-    in_header = _basic()
+    in_header = _basic(header)
     if in_form.client_id not in ("", in_header.client_id) or (
         in_form.secret not in ("", in_header.secret)
     ):
@@ -30,9 +31,9 @@ def presented_client(form: ClientForm | None = None) -> Presented:
     return in_header
 
 
-def _basic() -> Presented:
+def _basic(header: str) -> Presented:
     # The RFC form-encodes both parts and curl does not. Ours hold no % or +, so one reading fits.
-    if basic := request.authorization:
+    if basic := Authorization.from_header(header):
         client_id, secret = (unquote_plus(part or "") for part in (basic.username, basic.password))
         if "\0" not in client_id:
             return Presented(client_id.strip(), secret.strip())
@@ -41,7 +42,7 @@ def _basic() -> Presented:
 
 def named_client(call: Call, form: ClientForm) -> Client | None:
     """Authenticated, if the request names one."""
-    presented = presented_client(form)
+    presented = presented_client(call, form)
     if not (presented.client_id or presented.secret):
         return None
     return authenticate_client(call.rt, presented, call.peer)

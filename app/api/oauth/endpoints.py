@@ -8,22 +8,16 @@ from pydantic import ConfigDict, Field
 from app.api.endpoints import Call, Resource
 from app.api.oauth_errors import OAuthError, OAuthErrorReply, restated
 from app.api.reading import body_fields, validate
-from app.api.replies import error_response
 from app.api.schemas import Input, Ok, Output, Text, Time
 from app.auth.access import checked_by_route
-from app.infra.errors import AuthError
 from app.services.base.paging import MAX_PAGE_SIZE
 from app.services.oauth import presented_tokens
 from app.services.oauth.client_authentication import authenticate_client, authenticate_service
-from app.services.revocation.feed import MAX_FEED_PAGE, read_feed
+from app.services.revocation.feed import MAX_FEED_PAGE, MAX_WAIT_SECONDS, follow_feed
 
 from .client_auth import ClientForm, presented_client
 
-api = Resource(__name__, "For other services", name="oauth")
-
-
-api.blueprint.register_error_handler(AuthError, lambda error: error_response(restated(error)))
-
+api = Resource(__name__, "For other services", name="oauth", restate=restated)
 
 _SERVICE = checked_by_route("a service client, by its id and secret")
 _ANY_CLIENT = checked_by_route("a service client by its id and secret, or a public app by its id")
@@ -60,6 +54,9 @@ class Introspection(Output):
 class FeedQuery(Input):
     cursor: Text | None = Field(None, description="The `next_cursor` of the last reply.")
     limit: int = Field(MAX_PAGE_SIZE, ge=1, description=f"At most {MAX_FEED_PAGE} are returned.")
+    wait: float | None = Field(
+        None, ge=0, description=f"Seconds to wait for news, of which {MAX_WAIT_SECONDS} count."
+    )
 
 
 class Ended(Output):
@@ -86,13 +83,18 @@ class Feed(Output):
     next_cursor: str
     has_more: bool
     reset: bool = Field(description="This starts afresh: it replaces what you hold.")
+    waited: float | None = Field(
+        None,
+        exclude_if=lambda seconds: seconds is None,
+        description="With `wait`: the log was read this many seconds after the request came.",
+    )
 
 
-@api.post("/oauth/introspect", _SERVICE, accepts=_FORM, **_AS_CLIENT)
+@api.post("/oauth/introspect", _SERVICE, quick=True, accepts=_FORM, **_AS_CLIENT)
 def introspect(call: Call) -> Introspection:
     """Ask whether a token or API key is good (RFC 7662)."""
-    form = validate(AboutToken, body_fields())
-    authenticate_service(call.rt, presented_client(form), call.peer)
+    form = validate(AboutToken, body_fields(call.request))
+    authenticate_service(call.rt, presented_client(call, form), call.peer)
     return Introspection.model_validate(presented_tokens.introspect(call.rt, form.require_token()))
 
 
@@ -102,14 +104,20 @@ def revoke(call: Call) -> Ok:
 
     Either token of a user's session ends the whole session.
     """
-    form = validate(AboutToken, body_fields())
-    client = authenticate_client(call.rt, presented_client(form), call.peer, needs_redis=False)
+    form = validate(AboutToken, body_fields(call.request))
+    client = authenticate_client(
+        call.rt, presented_client(call, form), call.peer, needs_redis=False
+    )
     presented_tokens.revoke_token(call.rt, client, form.require_token(), call.peer)
     return Ok()
 
 
-@api.get("/oauth/revocations", _SERVICE, **_AS_CLIENT)
+@api.get("/oauth/revocations", _SERVICE, quick=True, **_AS_CLIENT)
 def revocations(call: Call, query: FeedQuery) -> Feed:
     """Follow what has been revoked."""
-    authenticate_service(call.rt, presented_client(), call.peer)
-    return Feed.model_validate(read_feed(call.rt, query.cursor, query.limit))
+    authenticate_service(call.rt, presented_client(call), call.peer)
+    page = follow_feed(call.rt, query.cursor, query.limit, query.wait)
+    if page.waited:
+        # The client may have been removed meanwhile.
+        authenticate_service(call.rt, presented_client(call), call.peer)
+    return Feed.model_validate(page)

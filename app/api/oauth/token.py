@@ -4,7 +4,7 @@ from collections.abc import Callable
 from contextlib import nullcontext
 from typing import Literal
 
-from flask import request
+from flask import Request
 from pydantic import Field
 
 from app.api.endpoints import Call, Resource
@@ -21,6 +21,7 @@ from app.api.outcomes import (
 from app.api.reading import body_fields, body_is_form, body_text, validate
 from app.api.schemas import Error, Output, Text
 from app.auth.access import PUBLIC
+from app.infra.threads import require_blocking_allowed
 from app.models.clients import Client
 from app.services.access.permissions import permissions_in
 from app.services.oauth import authorization_code, client_authentication
@@ -84,28 +85,32 @@ class GrantedToken(Output):
     PUBLIC,
     csrf=False,
     any_origin=True,
+    quick=True,
     errors=[401, 403, 404, 423, 429],
     accepts={"application/x-www-form-urlencoded": TokenForm, "application/json": CodeExchange},
     error_reply=OAuthErrorReply | Error,
 )
 def token(call: Call) -> GrantedPair | GrantedToken | AppTokens | SignedIn:
     """Get tokens by an OAuth 2.0 grant (a form), or for a code of single sign-on (JSON)."""
-    if _is_json_exchange():
-        return _json_exchange(call, validate(CodeExchange, body_fields()))
+    if _is_json_exchange(call.request):
+        require_blocking_allowed()
+        return _json_exchange(call, validate(CodeExchange, body_fields(call.request)))
     with oauth_errors():
-        form = validate(TokenForm, body_fields())
+        form = validate(TokenForm, body_fields(call.request))
         grant = GRANTS.get(form.grant_type or "password")
         if grant is None:
             raise OAuthError("unsupported_grant_type", f"Use one of {', '.join(GRANTS)}")
+        if grant is not _client_credentials:
+            require_blocking_allowed()
         return grant(call, form)
 
 
-def _is_json_exchange() -> bool:
+def _is_json_exchange(request: Request) -> bool:
     """Some OAuth libraries send their grant as JSON, and still expect the RFC's answers."""
     with oauth_errors() if request.mimetype != "application/json" else nullcontext():
-        if body_is_form() or not (request.is_json or body_text().strip()):
+        if body_is_form(request) or not (request.is_json or body_text(request).strip()):
             return False
-        return not body_fields().keys() & {"grant_type", "username", "password"}
+        return not body_fields(request).keys() & {"grant_type", "username", "password"}
 
 
 def _json_exchange(call: Call, body: CodeExchange) -> SignedIn:
@@ -123,7 +128,9 @@ def _json_exchange(call: Call, body: CodeExchange) -> SignedIn:
 
 
 def _app_code(call: Call, form: TokenForm) -> AppTokens:
-    client = client_authentication.authenticate_client(call.rt, presented_client(form), call.peer)
+    client = client_authentication.authenticate_client(
+        call.rt, presented_client(call, form), call.peer
+    )
     pair, id_token = trade_code(call.rt, client, form.model_dump(), call.peer)
     return app_tokens(pair, client, id_token)
 
@@ -148,7 +155,7 @@ def _authorization_code(call: Call, form: TokenForm) -> GrantedPair | AppTokens:
 
 def _password(call: Call, form: TokenForm) -> GrantedPair:
     form.require("username", "password")
-    client = client_authentication.optional_client(call.rt, presented_client(form), call.peer)
+    client = client_authentication.optional_client(call.rt, presented_client(call, form), call.peer)
     if client and not client.may_use_direct_grants:
         raise UnauthorizedClient
     terms = Terms(
@@ -162,7 +169,9 @@ def _password(call: Call, form: TokenForm) -> GrantedPair:
 
 def _refresh_token(call: Call, form: TokenForm) -> GrantedPair | AppTokens:
     form.require("refresh_token")
-    if client := client_authentication.optional_client(call.rt, presented_client(form), call.peer):
+    if client := client_authentication.optional_client(
+        call.rt, presented_client(call, form), call.peer
+    ):
         require_own_refresh_token(call.rt, client, form.refresh_token)
     require_resource_of_refresh_token(call.rt, form.resource, form.refresh_token)
     workspace_id, scopes = form.workspace_id or None, form.permissions(client)
@@ -173,9 +182,8 @@ def _refresh_token(call: Call, form: TokenForm) -> GrantedPair | AppTokens:
 
 
 def _client_credentials(call: Call, form: TokenForm) -> GrantedToken:
-    client = client_authentication.authenticate_client(call.rt, presented_client(form), call.peer)
-    resource = optional_audience(call.rt, client, form.resource)
-    issued = issue_client_token(call.rt, client, form.scope.split(), call.peer, resource)
+    presented = presented_client(call, form)
+    issued = issue_client_token(call.rt, presented, form.scope.split(), call.peer, form.resource)
     return GrantedToken.model_validate(issued)
 
 

@@ -24,6 +24,7 @@ from app.auth.access import PUBLIC, checked_by_route
 from app.auth.cookie_choice import chosen_cookie
 from app.auth.identity import REFRESH_COOKIE
 from app.infra.errors import Invalid
+from app.infra.threads import require_blocking_allowed
 from app.services.sessions.login import log_in
 from app.services.sessions.minting import DEMO_USER, demo_login
 from app.services.sessions.pairs import Pair
@@ -104,7 +105,9 @@ def _demo_login(call: Call, body: Login) -> DemoPair | SignedIn:
     )
 
 
-@api.post("/auth/refresh", checked_by_route("the holder of a refresh token"), errors=[429])
+@api.post(
+    "/auth/refresh", checked_by_route("the holder of a refresh token"), quick=True, errors=[429]
+)
 def rotate(call: Call, body: Refresh) -> Renewed | AppTokens:
     """Trade a refresh token for a new pair.
 
@@ -112,13 +115,15 @@ def rotate(call: Call, body: Refresh) -> Renewed | AppTokens:
     follows within seconds, as from another browser tab. A token from the code flow or the device
     grant also needs its `client_id`, and the `client_secret` if there is one.
     """
+    if body.cookies or not body.refresh_token:
+        require_blocking_allowed()
     body.check_origin(call)
     token = body.refresh_token or chosen_cookie(call.rt, request.environ, REFRESH_COOKIE)
     if not token:
         raise CredentialsMissing("Send refresh_token, or the refresh cookie")
     client = None
     if is_bound_to_client(call.rt, token) or call.rt.settings.is_strict:
-        client = named_client(call, validate(ClientForm, body_fields()))
+        client = named_client(call, validate(ClientForm, body_fields(call.request)))
     workspace_id, scopes = body.workspace_id or None, permissions_named(body.scope)
     pair = refresh(call.rt, token, call.peer, workspace_id, scopes, client)
     if client and pair.openid_scopes is not None and not client.has_full_access:

@@ -2,11 +2,12 @@ import json
 from typing import Any, Literal
 from urllib.parse import quote
 
-from flask import current_app, request
+from flask import Request
 from werkzeug import Response
 
 from app.api.endpoints import Call, Resource
 from app.api.forwarding import QUESTION_KEY, Question
+from app.api.replies import Reply
 from app.api.schemas import Output
 from app.api.verdict import ignores_headers, verdict
 from app.auth.access import checked_by_route
@@ -38,6 +39,7 @@ class Verified(Output):
 @api.get(
     "/auth/verify",
     checked_by_route("any valid credential"),
+    quick=True,
     reply=Verified,
     errors=[400],
     openapi={
@@ -45,19 +47,18 @@ class Verified(Output):
         "parameters": DEMAND_PARAMETERS,
     },
 )
-def verify(call: Call) -> Response:
+def verify(call: Call) -> Reply:
     """Check a credential, and show its claims.
 
     Also answers with `X-Auth-User-Id`, `X-Auth-Username` and `X-Auth-Role`, percent-encoded.
     """
-    query = request.environ.get("QUERY_STRING", "")
-    status, headers, body = verdict(call.rt, request.environ, query)
-    return current_app.response_class(body, status, headers, mimetype="application/json")
+    return verdict(call.rt, call.environ, call.environ.get("QUERY_STRING", ""))
 
 
 @api.get(
     "/auth/forward",
     checked_by_route("any valid credential"),
+    quick=True,
     reply=Verified,
     errors=[400],
     openapi={
@@ -66,7 +67,7 @@ def verify(call: Call) -> Response:
         "parameters": DEMAND_PARAMETERS,
     },
 )
-def forward(call: Call) -> Response:
+def forward(call: Call) -> Reply | Response:
     """Check a request for a reverse proxy, and send a browser to sign in.
 
     Answers like `/auth/verify`, except that a browser on its way to a page gets a 302 to `/login`
@@ -75,23 +76,21 @@ def forward(call: Call) -> Response:
     Every method gets the same verdict. For a proxy that appends the caller's path and query, there
     are `/auth/forward/{path}` and `/auth/require/{demands}/{path}`.
     """
-    question: Question = request.environ[QUESTION_KEY]
+    question: Question = call.environ[QUESTION_KEY]
     if question.fault:
         raise question.fault
-    status, headers, body = verdict(
-        call.rt, request.environ, question.query, is_callers=question.is_callers
-    )
-    if status == 401 and _is_page_visit(question):
-        page, query, refusal = "/login", _way_back(question), json.loads(body)
+    reply = verdict(call.rt, call.environ, question.query, is_callers=question.is_callers)
+    if reply.status == 401 and _is_page_visit(call.request, question):
+        page, query, refusal = "/login", _way_back(call.request, question), json.loads(reply.body)
         if refusal["code"] == StepUpRequired.code:
             page = STEP_UP_PATH
             query = f"?mfa={str(refusal['mfa']).lower()}{query.replace('?', '&', 1)}"
         login = f"{call.rt.settings.base_url}{page}{query}"
-        return current_app.response_class(status=302, headers={"Location": login})
-    return current_app.response_class(body, status, headers, mimetype="application/json")
+        return Response(status=302, mimetype="text/html", headers={"Location": login})
+    return reply
 
 
-def _is_page_visit(question: Question) -> bool:
+def _is_page_visit(request: Request, question: Question) -> bool:
     """Signing in fixes neither a bad header credential nor a form post, whose body is lost."""
     headers = request.headers
     method = question.method if question.uri else headers.get("X-Forwarded-Method")
@@ -103,7 +102,7 @@ def _is_page_visit(question: Question) -> bool:
     )
 
 
-def _way_back(question: Question) -> str:
+def _way_back(request: Request, question: Question) -> str:
     """Believed from anyone, since any link can name a `next`. `/login` checks where it leads."""
     scheme, host, uri = (request.headers.get(f"X-Forwarded-{n}") for n in ("Proto", "Host", "Uri"))
     if question.uri:

@@ -39,6 +39,7 @@ class Cache:
 
     @contextmanager
     def client(self) -> Iterator[redis.Redis]:
+        require_blocking_allowed()
         try:
             yield self._client
         except redis.RedisError as error:
@@ -103,7 +104,6 @@ class Cache:
 
     @contextmanager
     def _connection(self) -> Iterator[Any]:
-        require_blocking_allowed()
         with self.client():
             connection = self.pool.get_connection()
             try:

@@ -14,11 +14,12 @@ import secrets
 import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from itertools import chain
 from typing import Any
 
+from app.infra.batching import batched
 from app.infra.errors import CacheUnavailable
 
-from .batching import read_in_batch
 from .cache import Cache, is_identified
 from .rate_limits import RateLimit
 
@@ -28,14 +29,23 @@ _DELETE_BATCH = 1000
 
 # Readers that miss together share one lease; otherwise each would void the one before.
 _LEASE = """
-local held = redis.call('GET', KEYS[1])
-if held and string.sub(held, 1, 1) == '?' then return held end
-redis.call('SET', KEYS[1], ARGV[1], 'EX', ARGV[2])
-return ARGV[1]
+local leases = {}
+for i, key in ipairs(KEYS) do
+    local held = redis.call('GET', key)
+    if not (held and string.sub(held, 1, 1) == '?') then
+        held = ARGV[1]
+        redis.call('SET', key, held, 'EX', ARGV[2])
+    end
+    leases[i] = held
+end
+return leases
 """
+# After the seconds, ARGV has each key's lease and value.
 _FILL = """
-if redis.call('GET', KEYS[1]) == ARGV[1] then
-    redis.call('SET', KEYS[1], ARGV[2], 'EX', ARGV[3])
+for i, key in ipairs(KEYS) do
+    if redis.call('GET', key) == ARGV[2 * i] then
+        redis.call('SET', key, ARGV[2 * i + 1], 'EX', ARGV[1])
+    end
 end
 """
 TRUST_SECONDS = 3.0
@@ -48,9 +58,9 @@ class Entries:
 
     def read(self, *names: str) -> list[bytes | None]:
         """The copies, in one round trip. With Redis down or not trusted, all are misses."""
-        return read_in_batch(self._fetch, names)
+        return _read_together(self, names)
 
-    def _fetch(self, names: Sequence[str]) -> list[bytes | None]:
+    def fetch(self, names: Sequence[str]) -> list[bytes | None]:
         if run := self.trust.run:
             prefix = self._cache.prefix
             try:
@@ -61,21 +71,30 @@ class Entries:
                 return [v[len(run) :] if v and v.startswith(run) else None for v in values]
         return [None] * len(names)
 
-    def refill(self, name: str, load: Callable[[], bytes | None]) -> bytes | None:
-        """Return what `load` reads from the database, and keep a copy if that is safe."""
+    def refill(
+        self, names: Sequence[str], load: Callable[[], Sequence[bytes | None]]
+    ) -> Sequence[bytes | None]:
+        """Return what `load` reads from the database, and keep the copies that are safe."""
         if not self.trust.run:
             return load()
-        key = self._cache.prefix + name
+        keys = [self._cache.prefix + name for name in names]
         try:
             offer = f"?{secrets.token_hex(8)}"
-            run, lease = self._call("EVAL", _LEASE, 1, key, offer, LEASE_SECONDS)
+            run, leases = self._call("EVAL", _LEASE, len(keys), *keys, offer, LEASE_SECONDS)
         except CacheUnavailable:
             return load()
-        value = load()
-        if value is not None:
+        values = load()
+        found = {
+            key: (lease, run + value)
+            for key, lease, value in zip(keys, leases, values, strict=True)
+            if value is not None
+        }
+        if found:
             with suppress(CacheUnavailable):
-                self._call("EVAL", _FILL, 1, key, lease, run + value, ENTRY_SECONDS)
-        return value
+                self._call(
+                    "EVAL", _FILL, len(found), *found, ENTRY_SECONDS, *chain(*found.values())
+                )
+        return values
 
     def mark(self, name: str, seconds: int) -> None:
         """Store an entry that says something merely by being there."""
@@ -97,6 +116,13 @@ class Entries:
             # Spares later requests the timeout, until the revocation log has been replayed.
             self.trust.withdraw()
             raise
+
+
+@batched("cache")
+def _read_together(entries: Entries, wanted: Sequence[Sequence[str]]) -> list[list[bytes | None]]:
+    distinct = list(dict.fromkeys(chain(*wanted)))
+    copy_of = dict(zip(distinct, entries.fetch(distinct), strict=True)).__getitem__
+    return [list(map(copy_of, names)) for names in wanted]
 
 
 def try_commands(cache: Cache) -> bytes:

@@ -3,7 +3,7 @@
 import unicodedata
 from typing import NamedTuple
 
-from sqlalchemy import select
+from sqlalchemy import bindparam, select
 from sqlalchemy.orm import Session
 
 from app.infra.errors import Forbidden, Invalid
@@ -17,6 +17,11 @@ from .roles import acts_as_user
 OWNER = "owner"
 VIEWER = "viewer"
 MAX_RESOURCE_NAME_LENGTH = 200
+_GRANTS = (
+    select(Grant)
+    .where(Grant.user_id.in_(bindparam("ids")))
+    .order_by(Grant.resource_type, Grant.resource_id)
+)
 
 
 class Resource(NamedTuple):
@@ -44,9 +49,11 @@ def new_grant(resource: Resource, user_id: str, role: str) -> Grant:
     )
 
 
-def grants_of(db: Session, user_id: str) -> list[Grant]:
-    query = select(Grant).where(Grant.user_id == user_id)
-    return list(db.scalars(query.order_by(Grant.resource_type, Grant.resource_id)))
+def grants_of_each(db: Session, user_ids: list[str]) -> dict[str, list[Grant]]:
+    found: dict[str, list[Grant]] = {user_id: [] for user_id in user_ids}
+    for grant in db.scalars(_GRANTS, {"ids": user_ids}):
+        found[grant.user_id].append(grant)
+    return found
 
 
 def require_grant(rt: Runtime, caller: Caller, resource: Resource, role: str) -> Grant:

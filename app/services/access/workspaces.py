@@ -5,7 +5,7 @@ import secrets
 import unicodedata
 from dataclasses import dataclass
 
-from sqlalchemy import exists, select
+from sqlalchemy import bindparam, exists, select
 from sqlalchemy.exc import IntegrityError
 from sqlalchemy.orm import Session
 
@@ -25,6 +25,13 @@ from .roles import GUEST_ROLE, acts_as_user
 MAX_NAME_LENGTH = 100
 MAX_SLUG_LENGTH = 63
 WORKSPACE_ADMIN = "admin"
+_MEMBERSHIPS = (
+    select(Membership.user_id, Workspace.id, Workspace.name, Workspace.slug, Membership.role)
+    .add_columns(Workspace.created_by.is_not(None))
+    .join_from(Workspace, Membership)
+    .where(Membership.user_id.in_(bindparam("ids")))
+    .order_by(Workspace.slug)
+)
 
 
 @dataclass
@@ -54,14 +61,14 @@ class NotWorkspaceAdmin(Forbidden):
 
 
 def workspaces_of(db: Session, user_id: str) -> list[MemberWorkspace]:
-    rows = db.execute(
-        select(Workspace.id, Workspace.name, Workspace.slug, Membership.role)
-        .add_columns(Workspace.created_by.is_not(None))
-        .join(Membership)
-        .where(Membership.user_id == user_id)
-        .order_by(Workspace.slug)
-    )
-    return [MemberWorkspace(*row) for row in rows]
+    return workspaces_of_each(db, [user_id])[user_id]
+
+
+def workspaces_of_each(db: Session, user_ids: list[str]) -> dict[str, list[MemberWorkspace]]:
+    found: dict[str, list[MemberWorkspace]] = {user_id: [] for user_id in user_ids}
+    for user_id, *workspace in db.execute(_MEMBERSHIPS, {"ids": user_ids}):
+        found[user_id].append(MemberWorkspace(*workspace))
+    return found
 
 
 def require_member(db: Session, workspace_id: str, user_id: str) -> None:

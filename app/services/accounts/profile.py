@@ -1,16 +1,19 @@
 """A caller's own profile."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from sqlalchemy import bindparam, select
+
+from app.infra.batching import batched
 from app.infra.database.extension import Transaction
 from app.infra.errors import Forbidden, Invalid
 from app.models.access import Grant
 from app.models.users import User
-from app.services.access.grants import grants_of
-from app.services.access.workspaces import MemberWorkspace, workspaces_of
+from app.services.access.grants import grants_of_each
+from app.services.access.workspaces import MemberWorkspace, workspaces_of_each
 from app.services.base.audit import audit
 from app.services.base.callers import ADMIN_KEY_SUBJECT, Caller
 from app.services.base.names import clean_display_name, clean_username, require_own_email
@@ -22,10 +25,11 @@ from app.services.sessions.reauthentication import (
     require_step_up_if_strict,
 )
 from app.services.tokens.added_claims import keeping_tokens_current
-from app.services.users.lookup import get_user, set_names
+from app.services.users.lookup import NoSuchUser, set_names
 from app.services.users.metadata import Metadata, patch_metadata
 
 _LANGUAGE_TAG = re.compile(r"[A-Za-z]{2,3}(-[A-Za-z0-9]{2,8}){0,3}")
+_USERS = select(User).where(User.id.in_(bindparam("ids")), User.deleted_at.is_(None))
 
 
 @dataclass
@@ -52,29 +56,40 @@ def read_profile(rt: Runtime, caller: Caller) -> Profile:
         if caller.subject != ADMIN_KEY_SUBJECT:
             raise Forbidden("A client has no profile", code="user_required")
         return Profile(caller.subject, caller.username, caller.role, caller.permissions)
+    user, workspaces, grants = _read_account(rt, caller.subject)
+    if user is None:
+        raise NoSuchUser
+    if caller.confined:
+        workspaces = [one for one in workspaces if one.id == caller.claims.get("org_id")]
+    # Nobody has consented to an app without full access reading it.
+    shows_metadata = caller.role is not None or "client_id" not in caller.claims
+    return Profile(
+        id=user.id,
+        username=user.username,
+        role=caller.role,
+        permissions=caller.permissions,
+        email=user.email,
+        email_verified=user.email_verified,
+        display_name=user.display_name,
+        language=user.language,
+        mfa_enabled=user.mfa_enabled,
+        mfa_methods=user.mfa_methods,
+        workspaces=workspaces,
+        grants=[] if caller.confined else grants,
+        app_metadata=user.app_metadata if shows_metadata else {},
+        user_metadata=user.user_metadata if shows_metadata else {},
+    )
+
+
+@batched("read")
+def _read_account(
+    rt: Runtime, user_ids: Sequence[str]
+) -> list[tuple[User | None, list[MemberWorkspace], list[Grant]]]:
+    ids = list(set(user_ids))
     with rt.db.read() as db:
-        user = get_user(db, caller.subject)
-        workspaces = workspaces_of(db, user.id)
-        if caller.confined:
-            workspaces = [one for one in workspaces if one.id == caller.claims.get("org_id")]
-        # Nobody has consented to an app without full access reading it.
-        shows_metadata = caller.role is not None or "client_id" not in caller.claims
-        return Profile(
-            id=user.id,
-            username=user.username,
-            role=caller.role,
-            permissions=caller.permissions,
-            email=user.email,
-            email_verified=user.email_verified,
-            display_name=user.display_name,
-            language=user.language,
-            mfa_enabled=user.mfa_enabled,
-            mfa_methods=user.mfa_methods,
-            workspaces=workspaces,
-            grants=[] if caller.confined else grants_of(db, user.id),
-            app_metadata=user.app_metadata if shows_metadata else {},
-            user_metadata=user.user_metadata if shows_metadata else {},
-        )
+        users = {user.id: user for user in db.scalars(_USERS, {"ids": ids})}
+        workspaces, grants = workspaces_of_each(db, ids), grants_of_each(db, ids)
+    return [(users.get(id_), workspaces[id_], grants[id_]) for id_ in user_ids]
 
 
 def update_profile(rt: Runtime, caller: Caller, changes: Mapping[str, Any]) -> Profile:

@@ -1,13 +1,25 @@
 """Writing audit events, in the same transaction as what they tell of."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from sqlalchemy import insert
 
 from app.infra.database.extension import Transaction
 from app.models.installation import AuditEvent
 
 from .callers import Caller, Peer
 from .runtime import Runtime
-from .webhook_queue import announce
+from .webhook_queue import announce, is_announced
+
+_INSERT = insert(AuditEvent)
+
+
+class Event(NamedTuple):
+    action: str
+    actor: str
+    target: str
+    peer: Peer
 
 
 def audit(
@@ -35,3 +47,17 @@ def audit(
     )
     db.add(event)
     announce(rt, db, event)
+
+
+def audit_many(rt: Runtime, db: Transaction, events: Sequence[Event]) -> None:
+    """As `audit` for each, at a fraction of the cost unless a webhook needs the events' ids."""
+    if is_announced(db, {event.action for event in events}):
+        for event in events:
+            audit(rt, db, event.action, event.peer, event.target, actor=event.actor)
+        return
+    shared = {"detail": {}, "created_at": rt.clock.now()}
+    rows = [
+        {"action": action, "actor": actor, "target": target, "ip_address": peer.ip, **shared}
+        for action, actor, target, peer in events
+    ]
+    db.connection().execute(_INSERT, rows)

@@ -1,7 +1,7 @@
 """One process's hold on the keys that sign access tokens, and the check that is built on them.
 
 A `kid` always names the same key, so keys are only ever added here. Which one signs is asked of
-the database for each token, and whether one is retired is part of a token's state.
+the database whenever tokens are made, and whether one is retired is part of a token's state.
 """
 
 import json
@@ -29,9 +29,12 @@ from gatepost_verify.tokens import CheckedToken, TokenCheck
 
 # How long a `kid` of ours that the database lacks, as after a restore, is not looked for again.
 MISSING_SECONDS = 5
+# At about 130 bytes each.
+REMEMBERED_TOKENS = 500_000
 _KID_NONCE_LENGTH = 12
 _IS_SIGNING = SigningKey.state == KeyState.SIGNING.value
 _SIGNING_KID = select(SigningKey.kid).where(_IS_SIGNING)
+_dump_sorted = json.JSONEncoder(sort_keys=True).encode
 RSA_BITS = 2048  # RFC 7518, section 3.3
 
 _GENERATORS: dict[str, Callable[[], Any]] = {
@@ -42,7 +45,7 @@ _GENERATORS: dict[str, Callable[[], Any]] = {
 ALGORITHMS = (SHARED_SECRET_ALGORITHM, *_GENERATORS)
 
 
-class _Signer(NamedTuple):
+class Signer(NamedTuple):
     kid: str
     algorithm: str
     material: Any
@@ -60,7 +63,7 @@ class Keyring:
         self.shared_kid = next(iter(self._shared))
         self._keys: dict[str, VerificationKey] = {}
         self._missing_since: dict[str, float] = {}
-        self._signer: _Signer | None = None
+        self._signer: Signer | None = None
         self._rebuild_check()
 
     def new_kid(self) -> str:
@@ -90,35 +93,41 @@ class Keyring:
             audience = jwt.decode(token, options={"verify_signature": False})["aud"]
         except (jwt.PyJWTError, KeyError, ValueError, TypeError, RecursionError):
             raise TokenInvalid from None
-        return self._check_for(str(audience)).check(token, allow_expired=allow_expired)
+        return self._check_of(str(audience)).check(token, allow_expired=allow_expired)
 
     def issue(self, db: Session, claims: Claims, nonce: str | None = None) -> tuple[str, str]:
+        return self.sign(self.current_signer(db), claims, nonce)
+
+    def sign(self, key: Signer, claims: Claims, nonce: str | None = None) -> tuple[str, str]:
         """Sign `claims` as an access token. Returns the token and its `jti`."""
         claims = {"iss": self._settings.issuer, "aud": self._settings.jwt_audience, **claims}
         if self._settings.demo_mode:
             claims["demo"] = True
         nonce = nonce or secrets.token_hex(8)
         claims["jti"] = f"{nonce}.{self._keychain.mac('jti', _covered(claims, nonce))}"
-        key = self._current_signer(db)
         return jwt.encode(claims, key.material, key.algorithm, {"kid": key.kid}), claims["jti"]
 
-    def _current_signer(self, db: Session) -> _Signer:
-        signer = self._signer
-        if signer is None or signer.kid != db.connection().execute(_SIGNING_KID).scalar_one():
-            row = db.scalars(select(SigningKey).where(_IS_SIGNING)).one()
-            signer = self._signer = self._open(db, row)
+    def current_signer(self, db: Session) -> Signer:
+        """Asked once in each unit of work."""
+        signer: Signer | None = db.info.get("signer")
+        if signer is None:
+            signer = self._signer
+            if signer is None or signer.kid != db.connection().execute(_SIGNING_KID).scalar_one():
+                row = db.scalars(select(SigningKey).where(_IS_SIGNING)).one()
+                signer = self._signer = self._open(db, row)
+            db.info["signer"] = signer
         return signer
 
-    def _open(self, db: Session, row: SigningKey) -> _Signer:
+    def _open(self, db: Session, row: SigningKey) -> Signer:
         if row.private_key:
             pem = self._keychain.unseal(row.private_key)
-            return _Signer(row.kid, row.algorithm, parse_key(row.algorithm, pem))
+            return Signer(row.kid, row.algorithm, parse_key(row.algorithm, pem))
         # While JWT_SECRET_KEY is changed node by node, this one may have only the old secret.
         key = self._shared.get(row.kid) or self._shared[self.shared_kid]
         own = db.get(SigningKey, key.kid)
         if own is None or own.retired_at:
             raise Unavailable("This node's JWT_SECRET_KEY is out of use. Give it the new one")
-        return _Signer(key.kid, key.algorithm, key.material)
+        return Signer(key.kid, key.algorithm, key.material)
 
     def _find(self, kid: str) -> bool:
         """Whether this is a key that another process has added."""
@@ -146,7 +155,16 @@ class Keyring:
 
     def _rebuild_check(self) -> TokenCheck:
         # Threads may race here. A check that lacks a key is simply rebuilt when that key is met.
+        self._other_checks: dict[str, TokenCheck] = {}
         check = self._check = self._check_for(self._settings.jwt_audience)
+        return check
+
+    def _check_of(self, audience: str) -> TokenCheck:
+        """Kept only for the operator's resources, since a token can name any audience."""
+        checks = self._other_checks
+        check = checks.get(audience) or self._check_for(audience)
+        if audience in self._settings.oauth_resources:
+            checks[audience] = check
         return check
 
     def _check_for(self, audience: str) -> TokenCheck:
@@ -156,6 +174,7 @@ class Keyring:
             audience=audience,
             accept=self._issued_here,
             clock=self._clock.timestamp,
+            digest_cache_size=REMEMBERED_TOKENS,
         )
 
     def _issued_here(self, claims: Claims) -> bool:
@@ -165,7 +184,7 @@ class Keyring:
 
 
 def _covered(claims: Claims, nonce: str) -> str:
-    return json.dumps({**claims, "jti": nonce}, sort_keys=True)
+    return _dump_sorted({**claims, "jti": nonce})
 
 
 def generate_key_pair(algorithm: str) -> tuple[str, str]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
+from app.infra.batching import Signal
 from app.infra.clock import Clock
 from app.infra.crypto.hashing import Hasher
 from app.infra.crypto.keychain import Keychain
@@ -37,6 +38,8 @@ class Runtime:
     hasher: Hasher
     activity: Activity = field(default_factory=Activity)
     jobs: Jobs = field(default_factory=Jobs)
+    # Sent when the revocation log has changed.
+    news: Signal = field(default_factory=Signal)
     claim_hooks: list[ClaimsHook] = field(default_factory=list)
     _rate_limits: dict[tuple[str, str | None], RateLimit] = field(default_factory=dict)
 

@@ -1,5 +1,6 @@
 """Queueing an audit event for the webhooks that want it, in the transaction of its cause."""
 
+from collections.abc import Collection
 from datetime import timedelta
 from fnmatch import fnmatchcase
 from functools import partial
@@ -26,6 +27,16 @@ def announce(rt: Runtime, db: Transaction, event: AuditEvent) -> None:
         # First, since the revocation log takes a lock that is best held briefly.
         db.before_commit.insert(0, partial(_queue_all, rt, db, db.info["announced"]))
     db.info["announced"].append(event)
+
+
+def is_announced(db: Transaction, actions: Collection[str]) -> bool:
+    """Whether a webhook wants events of any of these actions."""
+    return any(
+        fnmatchcase(action, pattern)
+        for _, patterns in db.connection().execute(_ACTIVE).all()
+        for pattern in patterns
+        for action in actions
+    )
 
 
 def queue_attempts(rt: Runtime, db: Transaction, delivery: WebhookDelivery) -> None:

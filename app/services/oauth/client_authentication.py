@@ -1,18 +1,24 @@
-"""Which client is calling. Read from the database alone, so it outlasts a Redis outage."""
+"""Which client is calling. The database can always tell, so it outlasts a Redis outage."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from app.infra.crypto.keychain import same_secret, sha256_hex
 from app.models.clients import Client
+from app.models.tokens import Kind
 from app.services.base.audit import audit
 from app.services.base.callers import Peer
 from app.services.base.runtime import Runtime
+from app.services.revocation.publishing import entry_name
 from app.services.sessions.sign_in import InvalidClient
+from app.services.tokens import state
 
 from .client_metadata import redirect_uri_matches
+
+_MAX_SERVICE_ID_LENGTH = 64
 
 
 @dataclass(frozen=True)
@@ -21,6 +27,14 @@ class Presented:
 
     client_id: str = ""
     secret: str = field(default="", repr=False)
+
+
+class Service(NamedTuple):
+    """A client that an admin registered and that has shown its secret, from one reading."""
+
+    id: str
+    scopes: list[str]
+    token_version: int
 
 
 def authenticate_client(
@@ -47,14 +61,33 @@ def authenticate_client(
     return client
 
 
-def authenticate_service(rt: Runtime, presented: Presented, peer: Peer) -> Client:
+def authenticate_service(rt: Runtime, presented: Presented, peer: Peer) -> None:
     """For what only a verifier may ask. Anyone can name a public app."""
+    if warm_service(rt, presented):
+        return
     client = authenticate_client(rt, presented, peer, needs_redis=False)
     if client.is_public:
         raise InvalidClient("This needs a client that has a secret")
     if client.self_registered:
         raise InvalidClient("This needs a client that an admin registered")
-    return client
+    warm_up(rt, client)
+
+
+def warm_service(rt: Runtime, presented: Presented) -> Service | None:
+    """By Redis's copy, which every change of a client deletes. Only the database refuses."""
+    if not presented.secret or len(presented.client_id) > _MAX_SERVICE_ID_LENGTH:
+        return None
+    (entry,) = rt.entries.read(entry_name(Kind.CLIENT, presented.client_id))
+    known = state.parse(entry) if entry else None
+    if known and known.live and same_secret(sha256_hex(presented.secret), known.digest or ""):
+        return Service(presented.client_id, known.scopes or [], known.token_version)
+    return None
+
+
+def warm_up(rt: Runtime, client: Client) -> None:
+    """Only once it has authenticated, so that no stranger makes us write to Redis."""
+    if rt.entries.trust.run:
+        state.load(rt, (Kind.CLIENT, client.id))
 
 
 def optional_client(rt: Runtime, presented: Presented, peer: Peer) -> Client | None:

@@ -4,19 +4,24 @@ import secrets
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from app.infra.batching import batched
 from app.infra.errors import Invalid
 from app.models.clients import CLIENT_TOKEN_PREFIX, Client
 from app.models.sessions import UserSession
 from app.services.access.permissions import InvalidScope
-from app.services.base.audit import audit
+from app.services.base.audit import Event, audit_many
 from app.services.base.callers import CLIENT_SUBJECT_PREFIX, Peer
+from app.services.base.keyring import Signer
 from app.services.base.runtime import Runtime
 from app.services.sessions.sign_in import InvalidClient, UnauthorizedClient
 from app.services.tokens.claims import unsign_internal
+from gatepost_verify import Claims
 from gatepost_verify.errors import TokenInvalid
 from gatepost_verify.rights import covers
 
+from .client_authentication import Presented, Service, authenticate_client, warm_service, warm_up
 from .client_metadata import clean_scopes
+from .resources import optional_audience
 
 
 class ScopeNotHeld(InvalidScope):
@@ -30,21 +35,19 @@ class ClientToken:
     scope: str
 
 
-def subject_of(client: Client) -> str:
+def subject_of(client: Client | Service) -> str:
     return CLIENT_SUBJECT_PREFIX + client.id
 
 
 def issue_client_token(
-    rt: Runtime, client: Client, wanted: Sequence[str], peer: Peer, resource: str | None = None
+    rt: Runtime, presented: Presented, wanted: Sequence[str], peer: Peer, resource: str = ""
 ) -> ClientToken:
     """Scopes and `tv` come from one reading of the row, so a racing change ends this token."""
-    if client.is_public:
-        raise InvalidClient("This grant needs a client that has a secret")
-    if client.self_registered:
-        raise UnauthorizedClient("This grant needs a client that an admin registered")
+    client = warm_service(rt, presented) or _service(rt, presented, peer, resource)
+    audience = optional_audience(rt, None, resource)
     scope = " ".join(_granted_scopes(client, wanted))
     now, lifetime = int(rt.clock.timestamp()), rt.settings.access_token_seconds
-    claims = {
+    claims: Claims = {
         "sub": subject_of(client),
         "client_id": client.id,
         "scope": scope,
@@ -54,15 +57,33 @@ def issue_client_token(
         "iat": now,
         "exp": now + lifetime,
     }
-    if resource:
-        claims["aud"] = resource
+    if audience:
+        claims["aud"] = audience
+    signer = _record(rt, Event("client.login.success", claims["sub"], client.id, peer))
+    return ClientToken(rt.keyring.sign(signer, claims)[0], lifetime, scope)
+
+
+def _service(rt: Runtime, presented: Presented, peer: Peer, resource: str) -> Service:
+    client = authenticate_client(rt, presented, peer)
+    optional_audience(rt, client, resource)
+    if client.is_public:
+        raise InvalidClient("This grant needs a client that has a secret")
+    if client.self_registered:
+        raise UnauthorizedClient("This grant needs a client that an admin registered")
+    warm_up(rt, client)
+    return Service(client.id, client.scopes, client.token_version)
+
+
+@batched("write")
+def _record(rt: Runtime, events: Sequence[Event]) -> list[Signer]:
+    """No token is signed before its audit event is committed."""
     with rt.db.write() as db:
-        token, _ = rt.keyring.issue(db, claims)
-        audit(rt, db, "client.login.success", peer, client.id, actor=subject_of(client))
-    return ClientToken(token, lifetime, scope)
+        signer = rt.keyring.current_signer(db)
+        audit_many(rt, db, events)
+    return [signer] * len(events)
 
 
-def _granted_scopes(client: Client, wanted: Sequence[str]) -> list[str]:
+def _granted_scopes(client: Service, wanted: Sequence[str]) -> list[str]:
     try:
         scopes = clean_scopes(wanted)
     except Invalid:

@@ -8,6 +8,7 @@ from sqlalchemy import delete, func, select, tuple_
 from app.models import own_tables
 from app.services.base.runtime import Runtime
 from app.services.oauth.registration import sweep_unused_clients
+from app.services.revocation.news import LOOK_SECONDS, NewsWatch
 from app.services.revocation.one_factor import apply_require_mfa
 from app.services.revocation.renewal import RENEWAL_SECONDS, RedisWatch
 from app.services.users.peppers import drop_unused_peppers
@@ -23,10 +24,10 @@ def schedule(rt: Runtime) -> None:
     watch = RedisWatch(rt)
     rt.jobs.every(RENEWAL_SECONDS, "renew-trust", watch.renew, at_once=True)
     rt.jobs.every(RENEWAL_SECONDS, "bridge-outage", watch.bridge_silence)
+    rt.jobs.every(LOOK_SECONDS, "watch-revocations", NewsWatch(rt).watch)
     rt.jobs.every(2, "record-activity", partial(rt.activity.record, rt.db, rt.clock, rt.settings))
     rt.jobs.every(SWEEP_SECONDS, "sweep", partial(sweep, rt))
     rt.jobs.every(SWEEP_SECONDS, "drop-peppers", partial(drop_unused_peppers, rt))
-
     rt.jobs.every(SWEEP_SECONDS, "require-mfa", partial(apply_require_mfa, rt))
 
 

@@ -1,18 +1,22 @@
 """The revocation log as verifiers read it. See docs/reference/revocation-feed.md."""
 
 import re
+import time
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import NamedTuple
 
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
+from app.infra.batching import batched
 from app.models.tokens import Kind, Revocation
 from app.services.base.runtime import Runtime
 
 MAX_FEED_PAGE = 1000
+# Below the 30 seconds after which many proxies give up.
+MAX_WAIT_SECONDS = 25
 # The cursor of a log that has no entry yet.
 _START = "0"
 _CURSOR = re.compile(r"([0-9]{1,18})\.([0-9a-f-]+)")
@@ -41,13 +45,42 @@ class FeedPage:
     has_more: bool
     # The page starts from the beginning, and replaces whatever the follower holds.
     reset: bool
+    # Seconds from the request until just before this was read, if it asked to wait.
+    waited: float | None = None
+
+
+def follow_feed(rt: Runtime, cursor: str | None, limit: int, wait: float | None) -> FeedPage:
+    """As `read_feed`, but waits for news where that holds no thread."""
+    began, waited = time.monotonic(), 0.0
+    while True:
+        heard = rt.news.count
+        page = _read_together(rt, (cursor, limit))
+        if wait is None:
+            return page
+        left = min(wait, MAX_WAIT_SECONDS) - waited
+        if page.reset or page.next_cursor != cursor or left <= 0 or not rt.news.wait(heard, left):
+            return replace(page, waited=int(waited * 1000) / 1000)
+        waited = time.monotonic() - began
+
+
+@batched("read")
+def _read_together(rt: Runtime, wanted: Sequence[tuple[str | None, int]]) -> list[FeedPage]:
+    """Followers that are up to date all hold the same cursor."""
+    pages = {question: read_feed(rt, *question) for question in set(wanted)}
+    return [pages[question] for question in wanted]
+
+
+def end_of_log(rt: Runtime) -> str:
+    with rt.db.read() as db:
+        newest = _newest(db)
+    return _cursor_at(newest) if newest else _START
 
 
 def read_feed(rt: Runtime, cursor: str | None, limit: int) -> FeedPage:
     limit = min(limit, MAX_FEED_PAGE)
     with rt.db.read() as db:
         # Read first: all entries up to this one are committed, whatever commits meanwhile.
-        newest = next(map(Entry._make, db.execute(_NEWEST).all()), None)
+        newest = _newest(db)
         end = _cursor_at(newest) if newest else _START
         if cursor == end or newest is None:
             return FeedPage([], end, has_more=False, reset=cursor != end)
@@ -62,6 +95,10 @@ def read_feed(rt: Runtime, cursor: str | None, limit: int) -> FeedPage:
     has_more = len(entries) > limit
     next_cursor = _cursor_at(entries[limit - 1]) if has_more else end
     return FeedPage(entries[:limit], next_cursor, has_more, reset=position is None)
+
+
+def _newest(db: Session) -> Entry | None:
+    return next(map(Entry._make, db.execute(_NEWEST).all()), None)
 
 
 def _cursor_at(entry: Entry | Revocation) -> str:

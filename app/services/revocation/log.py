@@ -12,6 +12,7 @@ from app.services.base import installation
 from app.services.base.runtime import Runtime
 from gatepost_verify.tokens import CLOCK_SKEW_SECONDS
 
+from .news import announce
 from .publishing import publish
 
 # Whoever has a retired key can go on signing with it, so that entry never stops mattering.
@@ -66,3 +67,4 @@ def _append(rt: Runtime, db: Transaction, ended: list[_Ended]) -> None:
 
 def _publish(rt: Runtime, ended: list[_Ended]) -> None:
     publish(rt, [(entry.kind, entry.subject_id) for entry in ended])
+    announce(rt)

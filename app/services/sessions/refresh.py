@@ -1,13 +1,14 @@
 """Rotation: a refresh token works once, and a second use is a second tab or a thief."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from datetime import timedelta
 
 from sqlalchemy import bindparam, select, update
 from sqlalchemy.orm import Session
 
-from app.infra.errors import RateLimited
+from app.infra.batching import batched, off_loop
+from app.infra.errors import AuthError, RateLimited
 from app.models.clients import Client
 from app.models.sessions import UserSession
 from app.models.users import User
@@ -27,6 +28,13 @@ from .pairs import Pair, issue_pair
 CLAIM_SECONDS = 300
 # Built once: making a statement costs more than running these.
 _SESSION_AND_USER = select(UserSession, User).join(User).where(UserSession.id == bindparam("sid"))
+# Waiting for one row would hold up the others, and could deadlock with a logout of them all.
+_FREE_SESSIONS = (
+    select(UserSession, User)
+    .join(User)
+    .where(UserSession.id.in_(bindparam("sids")))
+    .with_for_update(of=UserSession, skip_locked=True)
+)
 _ADVANCE = update(UserSession).where(
     UserSession.id == bindparam("sid"),
     UserSession.generation == bindparam("gen"),
@@ -64,23 +72,60 @@ def refresh(
         raise TokenInvalid("This refresh token needs the client that it was issued to")
     if rt.settings.is_strict:
         _require_own_client(rt, claims, client)
+    if workspace_id is None and scopes is None:
+        refusal, pair = _spend_together(rt, claims)
+        if pair:
+            return pair
+    else:
+        (refusal,) = _claim(rt, [claims])
+
+    def alone() -> Pair:
+        try:
+            return _spend(rt, claims, refusal, peer, workspace_id, scopes)
+        except SecondFactorDemanded:
+            _end(rt, claims["sid"], peer, "session.one_factor")
+            raise
+
+    return off_loop(alone)
+
+
+@batched("write")
+def _spend_together(
+    rt: Runtime, tokens: Sequence[Claims]
+) -> list[tuple[RateLimited | None, Pair | None]]:
+    """Rotates, in one commit, those that nothing speaks against. `_spend` judges the others."""
+    refusals = _claim(rt, tokens)
+    with rt.db.write() as db, db.no_autoflush:
+        rows = db.execute(_FREE_SESSIONS, {"sids": [claims["sid"] for claims in tokens]})
+        unspent = {(session.id, session.generation): (session, user) for session, user in rows}
+        pairs = []
+        for claims, refusal in zip(tokens, refusals, strict=True):
+            found = None if refusal else unspent.pop((claims["sid"], claims["gen"]), None)
+            pairs.append(_rotate_if_allowed(rt, db, *found) if found else None)
+    return list(zip(refusals, pairs, strict=True))
+
+
+def _rotate_if_allowed(rt: Runtime, db: Session, session: UserSession, user: User) -> Pair | None:
     try:
-        return _spend(rt, claims, peer, workspace_id, scopes)
-    except SecondFactorDemanded:
-        _end(rt, claims["sid"], peer, "session.one_factor")
-        raise
+        _require_live(rt, session, user)
+        _require_factor(rt, db, session)
+        return _rotate(rt, db, user, session, None)
+    except AuthError:
+        db.expunge(session)
+        return None
 
 
 def _spend(
-    rt: Runtime, claims: Claims, peer: Peer, workspace_id: str | None, scopes: list[str] | None
+    rt: Runtime,
+    claims: Claims,
+    refusal: RateLimited | None,
+    peer: Peer,
+    workspace_id: str | None,
+    scopes: list[str] | None,
 ) -> Pair:
-    refusal = _claim(rt, claims)
     with _opened(rt, claims, is_switching=workspace_id is not None) as db:
         session, user = _live_session(rt, db, claims)
-        if not session.had_second_factor and demands_factor(
-            rt.settings, db, session.role, session.workspace_id
-        ):
-            raise SecondFactorDemanded
+        _require_factor(rt, db, session)
         if claims["gen"] == session.generation:
             if refusal:
                 raise refusal
@@ -118,18 +163,23 @@ def _require_own_client(rt: Runtime, claims: Claims, client: Client | None) -> N
         raise TokenInvalid("This refresh token needs the client that it was issued to")
 
 
-def _claim(rt: Runtime, claims: Claims) -> RateLimited | None:
-    """Count the token on its first use. Returns the 429 that is due, unless this is a reuse."""
-    key, limit = f"{rt.cache.prefix}refresh:{claims['jti']}", rt.rate_limit("refresh")
+def _claim(rt: Runtime, tokens: Sequence[Claims]) -> list[RateLimited | None]:
+    """Count each token on its first use. Returns the 429 that is due, unless this is a reuse."""
+    keys = [f"{rt.cache.prefix}refresh:{claims['jti']}" for claims in tokens]
+    limit, refusals = rt.rate_limit("refresh"), list[RateLimited | None]()
     with rt.cache.client() as client:
-        is_first = client.set(key, 1, nx=True, ex=CLAIM_SECONDS)
-        try:
-            (limit.count if is_first else limit.check)(claims["sid"])
-        except RateLimited as refusal:
-            if is_first:
-                client.delete(key)
-            return refusal
-    return None
+        claiming = client.pipeline(transaction=False)
+        for key in keys:
+            claiming.set(key, 1, nx=True, ex=CLAIM_SECONDS)
+        for claims, key, is_first in zip(tokens, keys, claiming.execute(), strict=True):
+            try:
+                (limit.count if is_first else limit.check)(claims["sid"])
+                refusals.append(None)
+            except RateLimited as refusal:
+                if is_first:
+                    client.delete(key)
+                refusals.append(refusal)
+    return refusals
 
 
 @contextmanager
@@ -148,11 +198,22 @@ def _live_session(rt: Runtime, db: Session, claims: Claims) -> tuple[UserSession
     if found is None:
         raise TokenRevoked
     session, user = found
+    _require_live(rt, session, user)
+    return session, user
+
+
+def _require_live(rt: Runtime, session: UserSession, user: User) -> None:
     if session.revoked_at or not user.can_sign_in:
         raise TokenRevoked
     if session.expires_at <= rt.clock.now():
         raise TokenExpired
-    return session, user
+
+
+def _require_factor(rt: Runtime, db: Session, session: UserSession) -> None:
+    if not session.had_second_factor and demands_factor(
+        rt.settings, db, session.role, session.workspace_id
+    ):
+        raise SecondFactorDemanded
 
 
 def _end(rt: Runtime, session_id: str, peer: Peer, action: str) -> None:

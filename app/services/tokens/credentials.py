@@ -72,7 +72,7 @@ def authenticate_token(rt: Runtime, token: str, *, any_audience: bool = False) -
     if state.sid_floors and sid_version < state.sid_floors.get(claims.get("org_id", ""), 0):
         raise TokenRevoked
     for support, copy in zip(supports, copies, strict=True):
-        known = parse(copy) if copy else load(rt, *support)
+        known = parse(copy) if copy else load(rt, support)
         if not (known and known.live):
             raise TokenRevoked
     return _admit(rt, subject_id, claims, state)
@@ -125,7 +125,7 @@ def _live_state(
     state = parse(entry) if entry else None
     # Refreshing extends a session without touching its copy, so an expired copy proves nothing.
     if state is None or state.expires_at <= now or state.token_version < token_version:
-        state = load(rt, kind, subject_id)
+        state = load(rt, (kind, subject_id))
     if state and not state.live:
         raise TokenRevoked
     if state and state.expires_at <= now:

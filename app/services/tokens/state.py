@@ -2,12 +2,14 @@
 
 import json
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
 
+from sqlalchemy import bindparam, select
 from sqlalchemy.orm import Session
 
+from app.infra.batching import batched
 from app.models.clients import CLIENT_TOKEN_PREFIX, Client, RevokedClientToken
 from app.models.sessions import UserSession
 from app.models.tokens import ApiKey, Kind, SigningKey
@@ -19,6 +21,11 @@ from gatepost_verify import Claims
 
 from .added_claims import added_claims
 from .claims import rights_claims, session_claims
+
+_SESSIONS = select(UserSession, User).outerjoin(User).where(UserSession.id.in_(bindparam("ids")))
+_REVOKED = select(RevokedClientToken.sid).where(RevokedClientToken.sid.in_(bindparam("ids")))
+_API_KEYS = select(ApiKey, User).join(User).where(ApiKey.id.in_(bindparam("ids")))
+_dump = json.JSONEncoder(separators=(",", ":")).encode
 
 
 class CredentialState(NamedTuple):
@@ -36,31 +43,46 @@ class CredentialState(NamedTuple):
     claims: Claims | None = None
     sid_floors: dict[str, int] | None = None
     one_factor: bool = False
+    # Of a service client, whose secret `digest` then is.
+    scopes: list[str] | None = None
+
+
+Subject = tuple[Kind, str]
+_States = Iterator[tuple[str, CredentialState]]
 
 
 @lru_cache(maxsize=10_000)
 def parse(entry: bytes) -> CredentialState:
-    return CredentialState(*json.loads(entry)[: len(CredentialState._fields)])
+    return CredentialState(*json.loads(entry.decode())[: len(CredentialState._fields)])
 
 
-def load(rt: Runtime, kind: Kind, subject_id: str) -> CredentialState | None:
+@batched("read")
+def load(rt: Runtime, wanted: Sequence[Subject]) -> list[CredentialState | None]:
     """Ask the database, and keep a copy for the next request."""
+    subjects = list(dict.fromkeys(wanted))
+    states: dict[Subject, CredentialState] = {}
 
-    def read() -> bytes | None:
+    def read() -> list[bytes | None]:
         with rt.db.read() as db:
-            state = _READERS[kind](rt, db, subject_id)
-        return state and json.dumps(state, separators=(",", ":")).encode()
+            for kind, reader in _READERS.items():
+                if ids := [id_ for its_kind, id_ in subjects if its_kind == kind]:
+                    states.update(((kind, id_), state) for id_, state in reader(rt, db, ids))
+        return [_dump(states[one]).encode() if one in states else None for one in subjects]
 
-    entry = rt.entries.refill(entry_name(kind, subject_id), read)
-    return parse(entry) if entry else None
+    rt.entries.refill([entry_name(*subject) for subject in subjects], read)
+    return [states.get(subject) for subject in wanted]
 
 
-def _of_session(rt: Runtime, db: Session, session_id: str) -> CredentialState | None:
-    if session_id.startswith(CLIENT_TOKEN_PREFIX):
-        return CredentialState(live=db.get(RevokedClientToken, session_id) is None)
-    session = db.get(UserSession, session_id)
-    if session is None:
-        return None
+def _of_sessions(rt: Runtime, db: Session, ids: list[str]) -> _States:
+    if of_clients := {id_ for id_ in ids if id_.startswith(CLIENT_TOKEN_PREFIX)}:
+        revoked = set(db.scalars(_REVOKED, {"ids": list(of_clients)}))
+        yield from ((sid, CredentialState(live=sid not in revoked)) for sid in of_clients)
+    if of_users := [id_ for id_ in ids if id_ not in of_clients]:
+        for session, user in db.execute(_SESSIONS, {"ids": of_users}).all():
+            yield session.id, _of_session(rt, db, session, user)
+
+
+def _of_session(rt: Runtime, db: Session, session: UserSession, user: User) -> CredentialState:
     state = CredentialState(
         live=session.revoked_at is None,
         expires_at=session.expires_at.timestamp(),
@@ -74,7 +96,6 @@ def _of_session(rt: Runtime, db: Session, session_id: str) -> CredentialState | 
     if session.user_id is None:
         claims = {**ADMIN_KEY_HOLDER.claims, "sid": session.id, "type": "session"}
         return state._replace(username=ADMIN_KEY_HOLDER.username, claims=claims)
-    user = db.get_one(User, session.user_id)
     if session.cookie_digest:
         claims = {**session_claims(db, user, session), "type": "session"}
         state = state._replace(claims=claims | added_claims(rt, db, user, session, claims))
@@ -86,11 +107,12 @@ def _of_session(rt: Runtime, db: Session, session_id: str) -> CredentialState | 
     )
 
 
-def _of_api_key(rt: Runtime, db: Session, key_id: str) -> CredentialState | None:
-    key = db.get(ApiKey, key_id)
-    if key is None:
-        return None
-    user = db.get_one(User, key.user_id)
+def _of_api_keys(rt: Runtime, db: Session, ids: list[str]) -> _States:
+    for key, user in db.execute(_API_KEYS, {"ids": ids}).all():
+        yield key.id, _of_api_key(rt, db, key, user)
+
+
+def _of_api_key(rt: Runtime, db: Session, key: ApiKey, user: User) -> CredentialState:
     claims: dict[str, Any] = {
         "sub": user.id,
         "user_id": user.id,
@@ -108,21 +130,22 @@ def _of_api_key(rt: Runtime, db: Session, key_id: str) -> CredentialState | None
     )
 
 
-def _of_client(rt: Runtime, db: Session, client_id: str) -> CredentialState | None:
-    client = db.get(Client, client_id)
-    if client is None:
-        return None
-    return CredentialState(client.is_active, client.name, client.token_version)
+def _of_clients(rt: Runtime, db: Session, ids: list[str]) -> _States:
+    for client in db.scalars(select(Client).where(Client.id.in_(ids))):
+        state = CredentialState(client.is_active, client.name, client.token_version)
+        if not (client.is_public or client.self_registered):
+            state = state._replace(digest=client.secret_digest, scopes=client.scopes)
+        yield client.id, state
 
 
-def _of_signing_key(rt: Runtime, db: Session, kid: str) -> CredentialState | None:
-    key = db.get(SigningKey, kid)
-    return CredentialState(key.retired_at is None) if key else None
+def _of_signing_keys(rt: Runtime, db: Session, kids: list[str]) -> _States:
+    for key in db.scalars(select(SigningKey).where(SigningKey.kid.in_(kids))):
+        yield key.kid, CredentialState(key.retired_at is None)
 
 
-_READERS: dict[Kind, Callable[[Runtime, Session, str], CredentialState | None]] = {
-    Kind.SESSION: _of_session,
-    Kind.API_KEY: _of_api_key,
-    Kind.CLIENT: _of_client,
-    Kind.SIGNING_KEY: _of_signing_key,
+_READERS: dict[Kind, Callable[[Runtime, Session, list[str]], _States]] = {
+    Kind.SESSION: _of_sessions,
+    Kind.API_KEY: _of_api_keys,
+    Kind.CLIENT: _of_clients,
+    Kind.SIGNING_KEY: _of_signing_keys,
 }
