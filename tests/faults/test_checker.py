@@ -63,6 +63,8 @@ def name(action, began, value, status=200):
             {"change_lost"},
         ),
         ([name("rename", 0, "a", 503), name("rename", 2, "b"), name("read_name", 4, "a")], set()),
+        ([name("grant", 0, None), name("read_audit", 2, 0)], {"change_lost"}),
+        ([name("grant", 0, None), name("grant", 2, None, 503), name("read_audit", 4, 1)], set()),
         ([verify(0, 1, HUNG)], {"hung"}),
         ([verify(0, 1, 500)], {"unexpected_reply"}),
     ],

@@ -4,17 +4,23 @@ import base64
 import json
 from ipaddress import ip_address
 
+import jwt
 import pytest
 from hypothesis import HealthCheck, example, given, settings
 from hypothesis import strategies as st
+from werkzeug.http import parse_cookie
 from werkzeug.test import create_environ, run_wsgi_app
 
+from app.auth.cookie_choice import cookie_values
+from app.auth.identity import fix_encoding
 from app.auth.peers import peer_of
 from app.services.revocation.feed import read_feed
 from app.services.tokens.claims import unsign_internal
 from config import Settings
-from gatepost_verify.errors import HeaderMalformed, TokenInvalid
+from gatepost_verify.errors import HeaderMalformed, TokenInvalid, TokenRefused
 from gatepost_verify.headers import header_credential
+from gatepost_verify.keys import VerificationKey
+from gatepost_verify.tokens import TokenCheck
 from tests.support.clients import claims_of, ok
 
 on_sqlite = pytest.mark.parametrize("database", ["sqlite"])
@@ -92,6 +98,46 @@ def test_an_altered_access_token_never_gives_other_claims(gate):
     check()
 
 
+SECRET = "0123456789abcdef" * 4
+KEY = VerificationKey.from_secret(SECRET)
+USUAL = {"iss": "i", "aud": "a", "sub": "s", "jti": "j", "type": "access", "iat": 1, "exp": 9}
+
+
+def signed(claims):
+    return jwt.PyJWS().encode(json.dumps(claims).encode(), SECRET, "HS256", {"kid": KEY.kid})
+
+
+@settings(max_examples=400)
+@given(
+    altered(signed(USUAL))
+    | st.sampled_from("=AB\n").map(signed(USUAL).__add__)
+    | json_values.map(signed)
+    | st.sampled_from(list(USUAL)).map(
+        lambda gone: signed({n: USUAL[n] for n in USUAL.keys() - {gone}})
+    )
+    | st.dictionaries(
+        st.sampled_from([*USUAL, "nbf"]), json_values | st.sampled_from([["a"], ["a", 1], "a", "i"])
+    ).map(lambda changes: signed(USUAL | changes))
+)
+def test_a_token_is_judged_alike_whatever_was_seen_before(token):
+    """The first token under a header is PyJWT's to judge, and each later look is a shorter way."""
+
+    def judged(check, token):
+        try:
+            return json.dumps(check.check(token).claims)
+        except TokenRefused as error:
+            return error.code
+
+    options = {"issuer": "i", "audience": "a", "clock": lambda: 5}
+    fresh, used = (TokenCheck([KEY], **options, cache_size=1, digest_cache_size=99) for _ in "12")
+    expected = judged(fresh, token)
+
+    for _ in range(2):
+        for other in ("x", "y"):
+            assert used.check(signed(USUAL | {"jti": other})).claims["jti"] == other
+        assert judged(used, token) == expected
+
+
 @on_sqlite
 def test_an_altered_refresh_token_never_gives_other_claims(gate):
     gate.add_user("ada")
@@ -125,6 +171,19 @@ def test_cookies(gate):
         assert verdict_on(gate, cookie=jar, authorization=bad_header) == (401, None)
 
     check()
+
+
+@given(
+    st.lists(
+        st.sampled_from(["name", "name=", " name =", "=", ";", "; ", " ", '"', "\\"]) | header_text
+    ).map("".join)
+)
+def test_a_cookie_is_read_as_werkzeug_reads_it(header):
+    environ = {"HTTP_COOKIE": header}
+    fix_encoding(environ)
+    values = parse_cookie(environ).getlist("name")
+
+    assert cookie_values(environ, "name") == list(dict.fromkeys(filter(None, values)))
 
 
 def address_of(peer, forwarded):

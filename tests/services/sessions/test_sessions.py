@@ -160,6 +160,7 @@ def test_use_is_recorded_at_most_once_a_minute(gate):
 
 
 def test_a_logout_that_overtakes_a_refresh_wins(gate, monkeypatch):
+    """One that narrows its scope holds no lock while it signs."""
     pair, sign = signed_in(gate), gate.rt.keyring.issue
 
     def log_out_meanwhile(*arguments, **options):
@@ -168,7 +169,7 @@ def test_a_logout_that_overtakes_a_refresh_wins(gate, monkeypatch):
 
     monkeypatch.setattr(gate.rt.keyring, "issue", log_out_meanwhile)
 
-    assert refusal(gate.refresh(pair)) == REVOKED
+    assert refusal(gate.refresh(pair, scope="*:read")) == REVOKED
 
 
 def test_a_refused_switch_of_workspace_spends_nothing(make_gate):

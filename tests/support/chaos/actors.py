@@ -4,6 +4,8 @@ import itertools
 import random
 import time
 from dataclasses import dataclass, field
+from functools import partial
+from urllib.parse import urlencode
 
 from tests.support.clients import ADMIN_KEY, PASSWORD, at_once, claims_of
 
@@ -15,7 +17,7 @@ _MOST_HELD = 4
 
 @dataclass
 class Credential:
-    """A session or an API key."""
+    """A session, an API key or a client's token."""
 
     id: str
     token: str
@@ -39,21 +41,106 @@ class Watcher:
         time.sleep(0.005)
 
     def verify(self, credential, target):
-        token = credential.token
-        return self.call("verify", "GET", "/auth/verify", token, target=target, uses=credential.id)
+        """In one of the ways that it can be asked about."""
+        token, facts = credential.token, {"target": target, "uses": credential.id}
+        ways = ["/auth/verify", "/auth/forward", "/oauth/introspect"]
+        match self.random.choice(ways + ["/auth/me", "cookie"] * bool(credential.refresh_tokens)):
+            case "/oauth/introspect" as path:
+                return self.call("verify", "POST", path, self.load.asker, {"token": token}, **facts)
+            case "cookie":
+                return self.call(
+                    "verify", "GET", "/auth/forward", {"gatepost_access": token}, **facts
+                )
+            case path:
+                return self.call("verify", "GET", path, token, **facts)
 
-    def call(self, action, method, path, token=None, json=None, *, target=0, **facts):
-        """Target 0 is the proxy, and the others are the nodes themselves."""
-        headers = {"Authorization": f"Bearer {token}"} if token else {}
-        event = self.load.history.record(
-            action,
-            lambda: self.targets[target].request(method, path, json=json, headers=headers),
-            target=target,
-            **facts,
-        )
+    def verify_everywhere(self, credential):
+        for target in range(1, len(self.targets)):
+            self.verify(credential, target)
+
+    def call(self, action, method, path, proof=None, json=None, *, target=0, **facts):
+        """`proof` is a token, a client's id and secret, or cookies.
+
+        Target 0 is the proxy, and the others are the nodes themselves.
+        """
+        options = {"json": json}
+        match proof:
+            case str():
+                options["headers"] = {"Authorization": f"Bearer {proof}"}
+            case tuple():
+                options["auth"] = proof
+            case dict():
+                options["headers"] = {"Cookie": urlencode(proof)}
+        send = partial(self.targets[target].request, method, path, **options)
+        event = self.load.history.record(action, send, target=target, **facts)
         if not event.is_decided:
             time.sleep(_PAUSE_AFTER_FAILURE_SECONDS)
         return event
+
+
+class Service(Watcher):
+    """One client at a time, which gets tokens in bursts, and loses one of them or its secret."""
+
+    def __init__(self, load, name):
+        super().__init__(load, name)
+        self.login = None
+        self.ids = []
+        self.held = []
+
+    def step(self):
+        if self.login is None:
+            self.register()
+        elif len(self.held) < _MOST_HELD:
+            at_once(3, lambda n: self.get_token(self.login, n % len(self.targets)))
+        elif self.random.random() < 0.85:
+            self.revoke()
+        else:
+            self.lose_secret()
+        time.sleep(0.1)
+
+    def register(self):
+        event = self.call("join", "POST", "/admin/clients", ADMIN_KEY, {"name": self.name})
+        if event.succeeded:
+            self.login, self.held = (event.body["client_id"], event.body["client_secret"]), []
+            self.ids.append(self.login[0])
+
+    def get_token(self, login, target):
+        facts = {"target": target, "uses": login[0], "owner": login[0]}
+        body = {"grant_type": "client_credentials"}
+        event = self.call("grant", "POST", "/auth/token", login, body, **facts)
+        if event.succeeded:
+            token = event.body["access_token"]
+            for holder in (self.held, self.load.issued):
+                holder.append(Credential(claims_of(token)["sid"], token))
+
+    def revoke(self):
+        victim = self.random.choice(self.held)
+        body = {"token": victim.token}
+        event = self.call("revoke", "POST", "/oauth/revoke", self.login, body, ends=(victim.id,))
+        self.verify_everywhere(victim)
+        if event.is_decided:
+            self.held.remove(victim)
+
+    def lose_secret(self):
+        login, self.login = self.login, None
+        ends = (login[0], *(one.id for one in self.held))
+        self.call("revoke", "POST", f"/admin/clients/{login[0]}/secret", ADMIN_KEY, ends=ends)
+        for target in range(1, len(self.targets)):
+            self.get_token(login, target)
+
+    def read_audit(self, client_id):
+        """One event, whose value is the number of tokens that the audit log knows of."""
+        query, count = {"action": "client.login.success", "target": client_id}, 0
+        while True:
+            path = f"/admin/audit?{urlencode(query)}"
+            event = self.call("read_page", "GET", path, ADMIN_KEY, owner=client_id)
+            if not event.succeeded:
+                return event
+            count += len(event.body["items"])
+            query["cursor"] = event.body["next_cursor"]
+            if query["cursor"] is None:
+                event.action, event.value = "read_audit", count
+                return event
 
 
 class Actor(Watcher):
@@ -111,10 +198,6 @@ class Actor(Watcher):
         for holder in (self.held, self.ever_held, self.load.issued):
             holder.append(credential)
         self.verify_everywhere(credential)
-
-    def verify_everywhere(self, credential):
-        for target in range(1, len(self.targets)):
-            self.verify(credential, target)
 
     def spend(self, session, token, target=0):
         body = {"refresh_token": token}

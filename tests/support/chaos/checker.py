@@ -6,7 +6,10 @@ from .history import DROPPED, HUNG
 
 # Of each of these, a run that proves anything has at least `LEAST_OF_EACH`.
 LEAST_OF_EACH = 5
-_EVIDENCE = ("login", "verify", "refresh", "revoke", "rename", "read_name", "revoked_refused")
+_EVIDENCE = (
+    *("login", "verify", "refresh", "grant", "revoke", "rename", "read_name"),
+    "revoked_refused",
+)
 _EXPECTED = {200, 201, 401, 502, 503, DROPPED, HUNG}
 
 
@@ -31,6 +34,7 @@ def spent_twice(events):
 def change_lost(events):
     yield from _refused_without_cause(events)
     yield from _stale_names(events)
+    yield from _unaudited_tokens(events)
 
 
 def hung(events):
@@ -101,6 +105,13 @@ def _stale_names(events):
             undecided = [write.value for write in earlier if not write.is_decided]
             if acknowledged and read.value not in (acknowledged[-1], *undecided):
                 yield read
+
+
+def _unaudited_tokens(events):
+    grants = _grouped((e.owner, e) for e in events if e.action == "grant" and e.succeeded)
+    for read in (event for event in events if event.action == "read_audit"):
+        if read.value < sum(grant.ended < read.began for grant in grants[read.owner]):
+            yield read
 
 
 def _grouped(pairs):

@@ -23,8 +23,8 @@ class Event:
     uses: str | None = None
     # The sessions and keys that this ends if it succeeds.
     ends: tuple[str, ...] = ()
-    # The refresh token that was presented, or the display name that was written or read.
-    value: str | None = None
+    # The refresh token that was presented, the display name that was written or read, or a count.
+    value: str | int | None = None
     owner: str | None = None
     target: int = 0
     body: dict = field(default_factory=dict, repr=False)
@@ -59,6 +59,9 @@ class History:
             status = reply.status_code
             if reply.headers.get("Content-Type") == "application/json":
                 body = reply.json()
+            if body.get("active") is False:
+                # Introspection's way of refusing.
+                status = 401
         event = Event(action, began, self.turn(), status, body.get("code"), body=body, **facts)
         if action == "read_name":
             event.value = body.get("display_name")

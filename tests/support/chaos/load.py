@@ -4,9 +4,10 @@ import threading
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
+from tests.support.oauth import OAuthClient
 from tests.support.programs import wait_until
 
-from .actors import Actor, Watcher
+from .actors import Actor, Service, Watcher
 from .history import History
 
 ACTORS, WATCHERS = 4, 2
@@ -22,7 +23,11 @@ class Load:
         self.history = History()
         self.issued = []
         self._actors = [Actor(self, f"seed{seed}-actor{n}") for n in range(ACTORS)]
-        self._clients = self._actors + [Watcher(self, f"watcher{n}") for n in range(WATCHERS)]
+        asker = OAuthClient(targets[0], "asker")
+        self.asker = asker.id, asker.secret
+        self._service = Service(self, f"seed{seed}-service")
+        watchers = [Watcher(self, f"watcher{n}") for n in range(WATCHERS)]
+        self._clients = [*self._actors, self._service, *watchers]
         self._stopping = threading.Event()
         self._threads = ThreadPoolExecutor(len(self._clients))
 
@@ -51,7 +56,7 @@ class Load:
     def wait_for_success(self):
         """Until each kind of work has succeeded anew, and each target has let a credential in."""
         turn = self.history.turn()
-        due = {("login", 0), ("refresh", 0), ("revoke", 0)}
+        due = {("login", 0), ("refresh", 0), ("grant", 0), ("revoke", 0)}
         due |= {("verify", target) for target in range(len(self.targets))}
 
         def has_recovered():
@@ -64,9 +69,10 @@ class Load:
             client.step()
 
     def _take_stock(self):
-        """Try every credential and read every name, so that no loss goes unseen."""
+        """Try every credential, and read every name and audit log, so that no loss goes unseen."""
         first = self._actors[0]
         checks = [partial(one.read_name, user) for one in self._actors for user in one.users]
+        checks += [partial(self._service.read_audit, client) for client in self._service.ids]
         for credential in self.issued:
             checks += [partial(first.verify, credential, d) for d in range(1, len(self.targets))]
         refreshes = [partial(first.refresh, one) for one in self.issued if one.refresh_tokens]
