@@ -1,7 +1,7 @@
 """gunicorn's event-loop worker, with bounds on slow clients and a stop that drops no request.
 
 The only module that uses gunicorn's private parts: it has no setting or hook for these bounds,
-for the body of an error reply, or for the order in which a worker stops.
+for the body of an error reply, for the order in which a worker stops, or to spare a request's task.
 """
 
 import asyncio
