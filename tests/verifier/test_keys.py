@@ -1,16 +1,10 @@
 """Public keys, rotation, and tokens that name a key that is not held."""
 
-import ssl
 import time
 from base64 import urlsafe_b64encode
-from datetime import UTC, datetime, timedelta
-from ipaddress import ip_address
 
 import jwt
 import pytest
-from cryptography import x509
-from cryptography.hazmat.primitives import hashes, serialization
-from cryptography.hazmat.primitives.asymmetric import ec
 from werkzeug import Response
 
 from app.services.base.callers import OPERATOR
@@ -18,6 +12,7 @@ from app.services.tokens.signing_keys import retire_key, rotate_key
 from tests.support.clients import at_once, claims_of
 from tests.support.oauth import kid_of
 from tests.support.programs import wait_until
+from tests.support.protected.tls import tls_contexts
 from tests.support.protected.wire import Wire, outcome
 
 JWKS = "/.well-known/jwks.json"
@@ -109,32 +104,12 @@ def test_a_key_that_cannot_be_fetched_is_a_503_not_a_401(gate, wire, verifier):
     ]
 
 
-def write_certificate(path):
-    """Self-signed for 127.0.0.1, with its key."""
-    key, now = ec.generate_private_key(ec.SECP256R1()), datetime.now(UTC)
-    name = x509.Name.from_rfc4514_string("CN=gatepost")
-    builder = x509.CertificateBuilder(
-        name, name, key.public_key(), 1, now - timedelta(days=1), now + timedelta(days=1)
-    )
-    addresses = x509.SubjectAlternativeName([x509.IPAddress(ip_address("127.0.0.1"))])
-    certificate = builder.add_extension(addresses, critical=False).sign(key, hashes.SHA256())
-    pem = serialization.Encoding.PEM
-    private = key.private_bytes(
-        pem, serialization.PrivateFormat.PKCS8, serialization.NoEncryption()
-    )
-    path.write_bytes(certificate.public_bytes(pem) + private)
-    return path
-
-
 def test_https_needs_a_trusted_certificate(gate, make_verifier, tmp_path):
-    token, certificate = gate.token_for("ada"), write_certificate(tmp_path / "gatepost.pem")
-    tls = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
-    tls.load_cert_chain(certificate)
+    token, (tls, trust) = gate.token_for("ada"), tls_contexts(tmp_path)
 
     with Wire(gate.app, tls) as wire:
         wary = make_verifier(url=wire.url)
         assert outcome(wary.verify, token) == "unavailable"
         assert "certificate verify failed" in wary.status().error
 
-        trust = ssl.create_default_context(cafile=certificate)
         assert outcome(make_verifier(url=wire.url, ssl_context=trust).verify, token) == "ok"

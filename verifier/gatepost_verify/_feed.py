@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Any
 from urllib.parse import quote, urlencode
 
+from ._hold import Hold
 from ._revocations import Revocations
 from ._transport import NoAnswer, Transport
 from .tokens import Claims
@@ -45,10 +46,18 @@ class Feed:
             claims["iat"] <= self._lost_at and self._lost.ends(claims, kid)
         )
 
-    def sync(self) -> None:
+    def staleness(self) -> float:
+        return abs(self._clock() - self.synced_at)
+
+    def sync(self, hold: Hold | None = None) -> bool:
+        """Read to the log's end. Returns whether there was news from a Gatepost that can wait."""
+        cursor, can_wait = self._cursor, False
         while True:
-            asked_at = self._clock()
-            page = self._next_page()
+            complete_at = asked_at = self._clock()
+            page = self._next_page(hold)
+            if hold and _is_duration(page.get("waited")):
+                can_wait = True
+                complete_at = min(asked_at + min(page["waited"], hold.seconds), self._clock())
             if page["reset"]:
                 self._incoming = Revocations()
             target = self._listed if self._incoming is None else self._incoming
@@ -58,14 +67,21 @@ class Feed:
             self._cursor = page["next_cursor"]
             if not page["has_more"]:
                 break
+            hold = None
         if self._incoming is not None:
             self._start_afresh(self._incoming)
-        self._sweep(asked_at)
-        self.synced_at = asked_at
+        self._sweep(complete_at)
+        self.synced_at = complete_at
+        return can_wait and self._cursor != cursor
 
-    def _next_page(self) -> dict[str, Any]:
-        query = {"limit": _PAGE_SIZE} | ({"cursor": self._cursor} if self._cursor else {})
-        reply = self._transport.get(f"/oauth/revocations?{urlencode(query)}", self._authorization)
+    def _next_page(self, hold: Hold | None) -> dict[str, Any]:
+        query: dict[str, object] = {"limit": _PAGE_SIZE}
+        if self._cursor:
+            query["cursor"] = self._cursor
+        if hold:
+            query["wait"] = hold.seconds
+        path = f"/oauth/revocations?{urlencode(query)}"
+        reply = self._transport.get(path, self._authorization, hold)
         if reply.status in (401, 403, 429):
             reason = f"client_id and client_secret were refused with status {reply.status}"
             raise NoAnswer(reason, _PAUSE_WHEN_REFUSED)
@@ -82,3 +98,7 @@ class Feed:
             self._swept_at = now
             self._listed.forget_expired(now)
             self._lost.forget_expired(now)
+
+
+def _is_duration(value: Any) -> bool:
+    return type(value) in (int, float) and 0 <= value < math.inf

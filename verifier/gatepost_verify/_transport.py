@@ -6,13 +6,17 @@ the URL that was configured and nowhere else.
 
 import json
 import os
+import socket
 import ssl
 import time
 from collections import deque
 from contextlib import suppress
-from http.client import HTTPConnection, HTTPException, HTTPSConnection
+from functools import partial
+from http.client import HTTPConnection, HTTPException, HTTPResponse, HTTPSConnection
 from typing import Any, NamedTuple, Protocol
 from urllib.parse import urlsplit
+
+from ._hold import Hold
 
 MAX_REPLY_BYTES = 4 * 1024 * 1024
 _MAX_IDLE_CONNECTIONS = 8
@@ -41,7 +45,9 @@ class Reply(NamedTuple):
 
 
 class Transport(Protocol):
-    def get(self, path: str, authorization: str | None = None) -> Reply: ...
+    def get(
+        self, path: str, authorization: str | None = None, hold: Hold | None = None
+    ) -> Reply: ...
 
     def close(self) -> None: ...
 
@@ -67,7 +73,7 @@ class HttpTransport:
         self._tls = (tls or ssl.create_default_context()) if is_secure else None
         self._idle: deque[_Idle] = deque()
 
-    def get(self, path: str, authorization: str | None = None) -> Reply:
+    def get(self, path: str, authorization: str | None = None, hold: Hold | None = None) -> Reply:
         headers = {"Accept": "application/json", "User-Agent": "gatepost-verify"}
         if authorization:
             headers["Authorization"] = authorization
@@ -75,8 +81,8 @@ class HttpTransport:
             if connection := self._reuse():
                 # The server may have closed it meanwhile, and a GET is safe to repeat.
                 with suppress(ConnectionError, ssl.SSLError):
-                    return self._exchange(connection, path, headers)
-            return self._exchange(self._connect(), path, headers)
+                    return self._exchange(connection, path, headers, hold)
+            return self._exchange(self._connect(), path, headers, hold)
         except (OSError, HTTPException) as error:
             reason = error if isinstance(error, OSError) else "it does not speak HTTP"
             raise NoAnswer("cannot reach {}:{} ({})".format(*self._address, reason)) from None
@@ -100,7 +106,11 @@ class HttpTransport:
                 connection.close()
         return None
 
-    def _exchange(self, connection: HTTPConnection, path: str, headers: dict[str, str]) -> Reply:
+    def _exchange(
+        self, connection: HTTPConnection, path: str, headers: dict[str, str], hold: Hold | None
+    ) -> Reply:
+        reader: Any = partial(_HeldResponse, hold, self._timeout) if hold else HTTPResponse
+        connection.response_class = reader
         try:
             connection.request("GET", self._mount + path, headers=headers)
             response = connection.getresponse()
@@ -113,6 +123,18 @@ class HttpTransport:
         else:
             connection.close()
         return Reply(response.status, _json_object(content))
+
+
+class _HeldResponse(HTTPResponse):
+    def __init__(
+        self, hold: Hold, timeout: float, sock: socket.socket, *args: Any, **options: Any
+    ) -> None:
+        super().__init__(sock, *args, **options)
+        self._wait = partial(hold.wait_for, self.fp, sock, timeout)
+
+    def begin(self) -> None:
+        self._wait()
+        super().begin()
 
 
 def _json_object(content: bytes) -> dict[str, Any]:

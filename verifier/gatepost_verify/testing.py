@@ -10,6 +10,7 @@ from urllib.parse import parse_qs, unquote, urlsplit
 
 import jwt
 
+from ._hold import Hold
 from ._transport import Reply, Transport
 from .keys import VerificationKey
 from .rights import validate_grant_role
@@ -107,7 +108,7 @@ class _StandIn:
         self.ended: list[dict[str, str]] = []
         self.grants: dict[tuple[str, ...], str] = {}
 
-    def get(self, path: str, authorization: str | None = None) -> Reply:
+    def get(self, path: str, authorization: str | None = None, hold: Hold | None = None) -> Reply:
         url, credential = urlsplit(path), (authorization or "").removeprefix("Bearer ")
         match url.path.split("/")[1:]:
             case [".well-known", _]:

@@ -82,7 +82,9 @@ class Verifier:
         self._transport = self._connect(url, ssl_context)
         self._trust = Trust(self._transport, policy, clock)
         self._feed = Feed(self._transport, client_id.strip(), client_secret.strip(), clock)
-        self._follower = Follower(self._transport, self._trust, self._feed, poll_interval)
+        self._follower = Follower(
+            self._transport, self._trust, self._feed, poll_interval, max_staleness
+        )
         self._stop = weakref.finalize(self, self._follower.stop)
 
     def verify(self, token: str) -> Claims:
@@ -151,7 +153,7 @@ class Verifier:
 
     def status(self) -> Status:
         """For a readiness probe. It never waits."""
-        staleness = abs(self._clock() - self._feed.synced_at)
+        staleness = self._feed.staleness()
         return Status(
             ready=staleness <= self._max_staleness,
             staleness=staleness if staleness < math.inf else None,
