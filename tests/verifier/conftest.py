@@ -1,10 +1,13 @@
+import os
 from contextlib import ExitStack
 
 import pytest
 
 from gatepost_verify import Verifier
 from tests.support.programs import wait_until
-from tests.support.protected import register_service
+
+# Configures Django, before a test module imports REST framework.
+from tests.support.protected import django_project, register_service  # noqa: F401
 from tests.support.protected.wire import Wire
 
 SECRET = "4f1c9b7e2a6d8035c1e7f9a2b4d60853"
@@ -62,3 +65,15 @@ def caught_up(gate):
         return verifier
 
     return wait
+
+
+@pytest.fixture(autouse=True)
+def no_variables(monkeypatch):
+    for name in [name for name in os.environ if name.startswith("GATEPOST_")]:
+        monkeypatch.delenv(name)
+
+
+@pytest.fixture
+def settings(gate, wire, secret):
+    options = {"url": wire.url, "secret": secret, **register_service(gate)}
+    return {f"GATEPOST_{name.upper()}": value for name, value in options.items()}

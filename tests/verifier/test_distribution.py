@@ -4,13 +4,17 @@ import shutil
 import subprocess
 import sys
 import venv
+from contextlib import suppress
 from importlib.metadata import distribution
 
+import httpx
+
 from gatepost_verify.testing import OfflineVerifier
-from tests.support.clients import ok, refusal
+from tests.support.clients import claims_of, ok, refusal
 from tests.support.examples import code_blocks, run_examples
-from tests.support.programs import ROOT, free_port
+from tests.support.programs import ROOT, free_port, wait_until
 from tests.support.protected.wire import AsgiClient
+from tests.support.server import GUNICORN, Server, environment
 
 CHECK = """
 import importlib.metadata as metadata, importlib.util
@@ -24,8 +28,8 @@ print("gatepost_verify/py.typed" in map(str, metadata.files("gatepost-verify")))
 """
 
 
-def run(*command, cwd):
-    result = subprocess.run(command, cwd=cwd, capture_output=True, text=True)
+def run(*command, cwd, env=None):
+    result = subprocess.run(command, cwd=cwd, env=env, capture_output=True, text=True)
     assert result.returncode == 0, result.stdout + result.stderr
     return result.stdout
 
@@ -60,9 +64,13 @@ def test_the_example_service_runs_as_the_docs_say(start_server, tmp_path):
     )
 
 
-def run_python_example(marker, **names):
+def python_example(marker):
     (block,) = (text for text in code_blocks("docs/how-to/verifier.md", "python") if marker in text)
-    exec(block, names)
+    return block
+
+
+def run_python_example(marker, **names):
+    exec(python_example(marker), names)
     return names
 
 
@@ -80,7 +88,35 @@ def test_the_example_of_a_test_passes(wire, monkeypatch):
     monkeypatch.setenv("GATEPOST_CLIENT_ID", "unknown")
     monkeypatch.setenv("GATEPOST_CLIENT_SECRET", "unknown")
     monkeypatch.syspath_prepend(ROOT / "docs" / "examples")
-    names = run_python_example("OfflineVerifier")
+    names = run_python_example("monkeypatch")
 
     with sys.modules.pop("flask_service").auth.verifier:
         names["test_a_logout_ends_access"](monkeypatch)
+
+
+class DjangoSite(Server):
+    def is_ready(self):
+        with suppress(httpx.TransportError):
+            return self.get("/reports").status_code == 401
+
+
+def test_a_new_django_project_works_with_the_lines_of_the_docs(gate, settings, tmp_path):
+    folder = tmp_path / "clinic"
+    run(sys.executable, "-m", "django", "startproject", "clinic", cwd=tmp_path)
+    with (folder / "clinic" / "settings.py").open("a") as file:
+        file.write(python_example("os.environ") + python_example("REST_FRAMEWORK"))
+    (folder / "clinic" / "urls.py").write_text(
+        python_example("JsonResponse") + python_example("APIView")
+    )
+    (folder / "tests.py").write_text(python_example("SimpleTestCase"))
+    admin, viewer = gate.token_for("root", "admin"), gate.token_for("ada", "viewer")
+
+    with DjangoSite(folder, command=[*GUNICORN, "clinic.wsgi"], **settings) as site:
+        assert ok(site.get("/reports", token=viewer))["reader"] == claims_of(viewer)["sub"]
+        assert ok(site.get("/charts/7", token=admin))["patient"] == "7"
+        assert refusal(site.get("/charts/7", token=viewer)) == (403, "grant_required")
+        ok(gate.post("/auth/logout", token=viewer))
+        wait_until(lambda: refusal(site.get("/reports", token=viewer)) == (401, "token_revoked"))
+
+    test = [sys.executable, "-m", "django", "test", "--settings=clinic.settings", "-v2", "tests"]
+    assert "Found 1 test" in run(*test, cwd=folder, env=environment(**settings))

@@ -1,6 +1,5 @@
 """`AuthService()`, `init_app` and the `GATEPOST_` settings."""
 
-import os
 from contextlib import ExitStack
 from unittest import mock
 
@@ -11,19 +10,6 @@ from gatepost_verify.flask import AuthService
 from gatepost_verify.testing import OfflineVerifier
 from tests.support.clients import ok
 from tests.support.examples import code_blocks
-from tests.support.protected import register_service
-
-
-@pytest.fixture(autouse=True)
-def no_variables(monkeypatch):
-    for name in [name for name in os.environ if name.startswith("GATEPOST_")]:
-        monkeypatch.delenv(name)
-
-
-@pytest.fixture
-def settings(gate, wire, secret):
-    options = {"url": wire.url, "secret": secret, **register_service(gate)}
-    return {f"GATEPOST_{name.upper()}": value for name, value in options.items()}
 
 
 @pytest.fixture

@@ -1,11 +1,13 @@
-"""The Flask decorators and the FastAPI dependencies give the same answers."""
+"""The guards for Flask, FastAPI, Django and REST framework give the same answers."""
 
 import asyncio
 import threading
+from contextlib import nullcontext
 from typing import Annotated
 
 import httpx
 import pytest
+from django.core.asgi import get_asgi_application
 from fastapi import Depends, FastAPI
 from flask import Flask, g
 from werkzeug import Response
@@ -18,6 +20,7 @@ from gatepost_verify import flask as for_flask
 from gatepost_verify.testing import OfflineVerifier
 from tests.support.clients import ADMIN_KEY, Client, claims_of, ok, refusal
 from tests.support.oauth import OAuthClient
+from tests.support.protected.django_project import angle_rule, each_django
 from tests.support.protected.wire import AsgiClient, outcome
 
 
@@ -38,8 +41,7 @@ class FlaskService(Client):
         auth = for_flask.AuthService(verifier)
         for path, guard in guards(auth).items():
             view = auth.require_auth(guard(lambda **arguments: g.user))
-            rule = path.replace("workspace_id:int", "int:workspace_id")
-            self.app.add_url_rule(rule.replace("{", "<").replace("}", ">"), path, view)
+            self.app.add_url_rule(angle_rule(path), path, view)
 
     def browser(self, address):
         return httpx.Client(transport=httpx.WSGITransport(self.app), base_url="http://service")
@@ -56,7 +58,7 @@ class FastApiService(AsgiClient):
             self.app.get(path)(view)
 
 
-@pytest.fixture(params=[FlaskService, FastApiService])
+@pytest.fixture(params=[FlaskService, FastApiService, *each_django(guards)])
 def framework(request):
     return request.param
 
@@ -174,14 +176,22 @@ def test_verify_token_never_raises(gate, verifier):
     "slow",
     ["/oauth/revocations", "/.well-known/jwks.json", "/auth/verify", "/auth/access/patient/7"],
 )
-def test_the_event_loop_runs_while_gatepost_is_slow(gate, wire, make_verifier, caught_up, slow):
+@pytest.mark.parametrize("name", ["fastapi", "django"])
+def test_the_event_loop_runs_while_gatepost_is_slow(
+    gate, wire, make_verifier, caught_up, slow, name
+):
     """Only the loop can release Gatepost's answer, so a dependency that blocked it would fail."""
     token = gate.token_for("ada")
     grant(gate, token, "7", "viewer")
     asked, released = threading.Event(), threading.Event()
     verifier = None if slow == "/oauth/revocations" else caught_up(make_verifier(timeout=5))
     wire.faults[slow] = lambda request: asked.set() or (released.wait(30) and None)
-    app = FastApiService(verifier or make_verifier(timeout=5)).app
+    verifier = verifier or make_verifier(timeout=5)
+    if name == "fastapi":
+        app, settings = FastApiService(verifier).app, nullcontext()
+    else:
+        _, async_django, _ = each_django(guards)
+        app, settings = get_asgi_application(), async_django(verifier).settings()
     if slow == "/auth/verify":
         token = api_key(gate, token)["key"]
     elif "jwks" in slow:
@@ -198,7 +208,8 @@ def test_the_event_loop_runs_while_gatepost_is_slow(gate, wire, make_verifier, c
             released.set()
             return await call
 
-    ok(asyncio.run(call_and_release()))
+    with settings:
+        ok(asyncio.run(call_and_release()))
 
 
 def test_fastapi_documents_the_scheme_and_refuses_without_init_app():

@@ -1,4 +1,4 @@
-"""A Flask service under `gunicorn --preload` and a FastAPI one under uvicorn, beside Gatepost."""
+"""Flask under `gunicorn --preload`, FastAPI under uvicorn and Django, beside a real Gatepost."""
 
 import sqlite3
 import statistics
@@ -26,19 +26,19 @@ def gatepost(tmp_path_factory):
 
 
 @contextmanager
-def both_services(gatepost, folder, **options):
-    """Neither holds anything that could mint a token."""
+def each_service(gatepost, folder, **options):
+    """None holds anything that could mint a token."""
     options |= {"url": gatepost.url, **register_service(gatepost)}
     with ExitStack() as stack:
         yield [
             stack.enter_context(ProtectedService(folder, framework, **options))
-            for framework in ("flask", "fastapi")
+            for framework in ("flask", "fastapi", "django")
         ]
 
 
 @pytest.fixture(scope="module")
 def services(gatepost, tmp_path_factory):
-    with both_services(gatepost, tmp_path_factory.mktemp("services")) as services:
+    with each_service(gatepost, tmp_path_factory.mktemp("services")) as services:
         yield services
 
 
@@ -97,7 +97,7 @@ def test_every_way_of_ending_access_reaches_every_worker_within_a_second(gatepos
 
 def test_services_outlast_gatepost_until_max_staleness_and_recover(gatepost, tmp_path):
     good, revoked = new_user(gatepost, "fay"), gatepost.login("fay")["access_token"]
-    with both_services(gatepost, tmp_path, max_staleness=5) as services:
+    with each_service(gatepost, tmp_path, max_staleness=5) as services:
         ok(gatepost.post("/auth/logout", token=revoked))
         # The Flask workers get no request before the outage, and must be current all the same.
         settle(services[1:], revoked, REVOKED)
@@ -108,7 +108,7 @@ def test_services_outlast_gatepost_until_max_staleness_and_recover(gatepost, tmp
             assert verdicts(services, good) == {ACCEPTED}
             assert verdicts(services, revoked) == {REVOKED}
             settle(services, good, UNAVAILABLE)
-            assert [s.get("/me", token=good).headers["Retry-After"] for s in services] == ["1", "1"]
+            assert {s.get("/me", token=good).headers["Retry-After"] for s in services} == {"1"}
         finally:
             gatepost.start()
 
@@ -118,12 +118,15 @@ def test_services_outlast_gatepost_until_max_staleness_and_recover(gatepost, tmp
 
 def test_services_whose_cursor_was_swept_while_they_were_away_sync_afresh(gatepost, services):
     seen, missed = new_user(gatepost, "gus"), gatepost.login("gus")["access_token"]
-    good = gatepost.login("gus")["access_token"]
+    good, last_heard = (gatepost.login("gus")["access_token"] for _ in range(2))
     ok(gatepost.post("/auth/logout", token=seen))
     settle(services, seen, REVOKED)
 
     for service in services:
         service.pause()
+    # The reply to a held request reaches even a paused service, and must not hold `missed`.
+    ok(gatepost.post("/auth/logout", token=last_heard))
+    time.sleep(0.2)
     ok(gatepost.post("/auth/logout", token=missed))
     # What a day's sweeps leave of the log.
     with database_of(gatepost) as database:

@@ -20,6 +20,7 @@ from tests.support.clients import ADMIN_KEY, Client, ok, refusal
 from tests.support.oidc import App, Browser, SelfRegisteredApp
 from tests.support.programs import ROOT
 from tests.support.protected import register_service
+from tests.support.protected.django_project import each_django
 from tests.support.protected.wire import AsgiClient, outcome
 
 NOTES, MAIL = "https://notes.example.com/mcp", "https://mail.example.com"
@@ -68,22 +69,26 @@ def empty():
 def with_flask(verifier):
     app = flask.Flask(__name__)
     auth = for_flask.AuthService(verifier, app)
-    for verb in ("read", "write"):
-        app.add_url_rule(f"/{verb}", verb, auth.require_permission(f"note:{verb}")(empty))
-    app.add_url_rule("/role", "role", auth.require_role("editor")(empty))
+    for path, guard in guards(auth).items():
+        app.add_url_rule(path, path, guard(empty))
     return FlaskClient(app)
 
 
 def with_fastapi(verifier):
     app = fastapi.FastAPI()
     auth = for_fastapi.AuthService(verifier, app)
-    guards = {verb: auth.require_permission(f"note:{verb}") for verb in ("read", "write")}
-    for name, guard in (guards | {"role": auth.require_role("editor")}).items():
-        app.add_api_route(f"/{name}", empty, dependencies=[fastapi.Depends(guard)])
+    for path, guard in guards(auth).items():
+        app.add_api_route(path, empty, dependencies=[fastapi.Depends(guard)])
     return AsgiClient(app)
 
 
-each_framework = pytest.mark.parametrize("serve", [with_flask, with_fastapi])
+def guards(auth):
+    by_verb = {f"/{verb}": auth.require_permission(f"note:{verb}") for verb in ("read", "write")}
+    return by_verb | {"/role": auth.require_role("editor")}
+
+
+FRAMEWORKS = [with_flask, with_fastapi, *each_django(guards)]
+each_framework = pytest.mark.parametrize("serve", FRAMEWORKS)
 
 
 def challenge(reply):
@@ -129,11 +134,11 @@ def test_an_agent_is_stopped_with_no_call_for_each_request(
 ):
     verifier = caught_up(make_verifier(audience=NOTES))
     check = TokenVerifier(verifier).verify_token
-    # With the feed held still, any call would be one that a request made.
+    # With the follower held still, any call but the one under way would be a request's.
     with verifier._follower.in_round:
         wire.paths.clear()
         assert {asyncio.run(check(tokens["access_token"])).subject for _ in range(20)} == {ada.id}
-        assert wire.paths == []
+        assert wire.paths in ([], ["/oauth/revocations"])
 
     if ending == "disconnect":
         browser.post(f"/account/apps/{agent.id}/disconnect")
@@ -222,7 +227,7 @@ def test_an_outage_is_never_a_401(wire, make_verifier, tokens):
     verifier = make_verifier(audience=NOTES)
     for_mcp = TokenVerifier(verifier)
 
-    for serve in (with_flask, with_fastapi):
+    for serve in FRAMEWORKS:
         assert refusal(serve(verifier).get(METADATA)) == (503, "unavailable")
     assert outcome(asyncio.run, for_mcp.verify_token(tokens["access_token"])) == "unavailable"
     with pytest.raises(RuntimeError, match="status 502"):

@@ -1,3 +1,4 @@
+import json
 import time
 from typing import Annotated
 
@@ -6,9 +7,11 @@ from fastapi import Depends, FastAPI
 from fastapi.testclient import TestClient
 from flask import Flask
 
+from gatepost_verify import django as for_django
 from gatepost_verify import fastapi as for_fastapi
 from gatepost_verify import flask as for_flask
 from gatepost_verify.testing import OfflineVerifier
+from tests.support.protected.django_project import each_django
 
 
 def with_flask(verifier):
@@ -31,7 +34,11 @@ def with_fastapi(verifier):
     return TestClient(app)
 
 
-@pytest.mark.parametrize("serve", [with_flask, with_fastapi])
+def guards(auth):
+    return {"/mfa": auth.require_mfa(max_age=300), "/recent": auth.require_recent(max_age=300)}
+
+
+@pytest.mark.parametrize("serve", [with_flask, with_fastapi, *each_django(guards)])
 def test_each_adapter_demands_strength_and_age(serve):
     verifier, now = OfflineVerifier(), int(time.time())
     client = serve(verifier)
@@ -45,14 +52,18 @@ def test_each_adapter_demands_strength_and_age(serve):
         headers = {"Authorization": f"Bearer {verifier.mint(**claims)}"}
         replies = [client.get(path, headers=headers) for path in ("/mfa", "/recent")]
         assert [one.status_code for one in replies] == statuses, claims
-    assert "step_up_required" in replies[0].text
+    body = json.loads(replies[0].text)
+    assert (body["code"], body["mfa"], body["max_age"]) == ("step_up_required", True, 300)
     assert 'error="insufficient_user_authentication"' in replies[0].headers["WWW-Authenticate"]
 
 
-@pytest.mark.parametrize("adapter", [for_flask, for_fastapi])
-def test_a_slip_fails_when_the_view_is_defined(adapter):
-    auth = adapter.AuthService(OfflineVerifier())
+def test_a_slip_fails_when_the_view_is_defined():
+    adapters = [one.AuthService(OfflineVerifier()) for one in (for_flask, for_fastapi)]
+    makers = [for_django.RequireMfa, for_django.RequireRecent]
+    for auth in (*adapters, for_django):
+        makers += [auth.require_mfa, auth.require_recent]
+
     for slip in (lambda: None, "300", True, -1):
-        for guard in (auth.require_mfa, auth.require_recent):
+        for guard in makers:
             with pytest.raises((TypeError, ValueError)):
                 guard(slip)

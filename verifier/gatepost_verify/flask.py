@@ -1,11 +1,9 @@
 """The Flask extension for a service that trusts Gatepost."""
 
-import os
-from typing import Any
-
 from flask import Flask, Response, current_app, has_app_context, make_response, request
 
 from ._resource import ANY_ORIGIN
+from ._settings import verifier_from
 from .errors import AuthError
 from .flask_guards import Guards
 from .headers import require_credential
@@ -15,9 +13,6 @@ from .verifier import Verifier
 __all__ = ["AuthService"]
 
 _EXTENSION = "gatepost_verify"
-_REQUIRED = ("url", "client_id", "client_secret")
-_OPTIONAL = ("secret", "audience", "scopes_supported")
-_BOOLEANS = {"true": True, "1": True, "false": False, "0": False, "": False}
 
 
 class _AppVerifier:
@@ -63,7 +58,7 @@ class AuthService(Guards):
             _serve_metadata(app, self.verifier)
             return
         if _EXTENSION not in app.extensions:
-            app.extensions[_EXTENSION] = _verifier_for(app)
+            app.extensions[_EXTENSION] = verifier_from(app.config.get, "app.config")
         verifier = app.extensions[_EXTENSION]
         _serve_metadata(app, verifier)
         # Outside an app context, a choice among several could trust the wrong Gatepost.
@@ -107,28 +102,3 @@ def _serve_metadata(app: Flask, verifier: Verifier) -> None:
     endpoint = f"{_EXTENSION}:{path}".replace(".", "_")
     if endpoint not in app.view_functions:
         app.add_url_rule(path, endpoint, metadata, methods=["GET", "OPTIONS"])
-
-
-def _verifier_for(app: Flask) -> Verifier:
-    options: dict[str, Any] = {name: _setting(app, name) for name in (*_REQUIRED, *_OPTIONAL)}
-    if missing := [f"GATEPOST_{name.upper()}" for name in _REQUIRED if not options[name]]:
-        raise RuntimeError(f"Set {', '.join(missing)} in app.config or the environment")
-    allow_demo = _BOOLEANS.get(_setting(app, "allow_demo").lower())
-    if allow_demo is None:
-        raise ValueError("GATEPOST_ALLOW_DEMO: write true or false")
-    try:
-        return Verifier(**options, allow_demo=allow_demo)
-    except ValueError as error:
-        # Its message begins with the name of the option.
-        name, _, fix = str(error).partition(": ")
-        if name in options:
-            raise ValueError(f"GATEPOST_{name.upper()}: {fix}") from None
-        raise
-
-
-def _setting(app: Flask, name: str) -> str:
-    variable = f"GATEPOST_{name.upper()}"
-    value = app.config.get(variable)
-    if value in (None, ""):
-        value = os.environ.get(variable, "")
-    return (value.decode() if isinstance(value, bytes) else str(value)).strip()

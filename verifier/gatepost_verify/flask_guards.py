@@ -8,7 +8,9 @@ from typing import Any, TypeVar, cast
 
 from flask import Blueprint, Flask, Response, current_app, g, make_response, request, views
 
+from ._view_classes import guard_class
 from .errors import AuthError, CredentialsMissing
+from .headers import is_preflight
 from .rights import (
     check_permission,
     check_role,
@@ -136,7 +138,7 @@ def _guard(target: View, admit: _Admit) -> View:
         hooks = target.before_request_funcs[None]
         hooks.insert(0, hooks.pop())
     elif isinstance(target, type) and issubclass(target, views.View):
-        _guard_class(target, admit)
+        guard_class(target, lambda view: _guard_function(view, admit))
     elif callable(target) and not isinstance(target, type | Flask):
         return cast(View, _guard_function(target, admit))
     else:
@@ -144,20 +146,10 @@ def _guard(target: View, admit: _Admit) -> View:
     return target
 
 
-def _guard_class(view_class: Any, admit: _Admit) -> None:
-    # Not through `decorators` or `dispatch_request`, which a subclass replaces as a rule.
-    make_view = view_class.as_view.__func__
-
-    def as_view(cls: type, /, *args: Any, **options: Any) -> Callable[..., Any]:
-        return _guard_function(make_view(cls, *args, **options), admit)
-
-    view_class.as_view = classmethod(as_view)
-
-
 def _guard_function(view: Callable[..., Any], admit: _Admit) -> Callable[..., Any]:
     @wraps(view)
     def guarded(*args: Any, **arguments: Any) -> Any:
-        if _is_preflight():
+        if is_preflight(request.method, request.headers):
             # Browsers send it without credentials. Anyone can forge one, so the view must not run.
             return current_app.make_default_options_response()
         try:
@@ -168,14 +160,6 @@ def _guard_function(view: Callable[..., Any], admit: _Admit) -> Callable[..., An
         return current_app.ensure_sync(view)(*args, **arguments)
 
     return guarded
-
-
-def _is_preflight() -> bool:
-    return (
-        request.method == "OPTIONS"
-        and "Origin" in request.headers
-        and "Access-Control-Request-Method" in request.headers
-    )
 
 
 def _id_in(arguments: _Arguments, name: str) -> str:

@@ -1,4 +1,4 @@
-"""Reading a credential out of request headers."""
+"""What a guard reads in a request's headers."""
 
 from typing import Protocol
 
@@ -27,3 +27,12 @@ def require_credential(headers: _Headers) -> str:
     if credential is None:
         raise CredentialsMissing
     return credential
+
+
+def is_preflight(method: str | None, headers: _Headers) -> bool:
+    """Whether this is a browser's question before a call to another origin (CORS)."""
+    return (
+        method == "OPTIONS"
+        and headers.get("Origin") is not None
+        and headers.get("Access-Control-Request-Method") is not None
+    )

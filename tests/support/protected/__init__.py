@@ -1,4 +1,4 @@
-"""Two services that trust Gatepost through `gatepost-verify`, each in processes of its own."""
+"""Services that trust Gatepost through `gatepost-verify`, each in processes of its own."""
 
 import json
 import sys
@@ -11,6 +11,7 @@ from tests.support.server import Server
 
 _COMMANDS = {
     "flask": "gunicorn --preload --workers 2 --no-control-socket --bind 127.0.0.1:{port}",
+    "django": "gunicorn --threads 4 --no-control-socket --bind 127.0.0.1:{port}",
     "fastapi": "uvicorn --no-access-log --host 127.0.0.1 --port {port}",
 }
 
