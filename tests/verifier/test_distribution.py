@@ -115,6 +115,7 @@ def test_a_new_django_project_works_with_the_lines_of_the_docs(gate, settings, t
         assert ok(site.get("/reports", token=viewer))["reader"] == claims_of(viewer)["sub"]
         assert ok(site.get("/charts/7", token=admin))["patient"] == "7"
         assert refusal(site.get("/charts/7", token=viewer)) == (403, "grant_required")
+        assert site.get("/charts/7", headers={"Accept": "text/html"}).status_code == 401
         ok(gate.post("/auth/logout", token=viewer))
         wait_until(lambda: refusal(site.get("/reports", token=viewer)) == (401, "token_revoked"))
 
