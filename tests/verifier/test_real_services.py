@@ -7,10 +7,14 @@ from contextlib import ExitStack, closing, contextmanager
 
 import pytest
 
+from gatepost_verify import Verifier
+from gatepost_verify._transport import HttpTransport
 from tests.conftest import WIDE_RATES
 from tests.support.clients import ADMIN_KEY, PASSWORD, claims_of, ok
 from tests.support.oauth import OAuthClient, kid_of
+from tests.support.programs import wait_until
 from tests.support.protected import ProtectedService, register_service, seconds_until_refused
+from tests.support.protected.wire import outcome
 from tests.support.server import Server
 
 ACCEPTED, REVOKED, UNAVAILABLE = (200, None), (401, "token_revoked"), (503, "unavailable")
@@ -93,6 +97,29 @@ def test_every_way_of_ending_access_reaches_every_worker_within_a_second(gatepos
     # The median, so that one stall of a busy machine does not fail the test.
     assert max(map(statistics.median, delays.values())) < 1
     assert verdicts(services, gatepost.login("ed")["access_token"]) == {ACCEPTED}
+
+
+def test_one_held_request_spans_the_quiet_and_brings_the_logout(gatepost, monkeypatch):
+    token, events, get = new_user(gatepost, "jo"), [], HttpTransport.get
+
+    def recording_get(transport, path, authorization=None, hold=None):
+        if not hold:
+            return get(transport, path, authorization)
+        events.append("asked")
+        reply = get(transport, path, authorization, hold)
+        events.append([item["id"] for item in reply.body["items"]])
+        return reply
+
+    monkeypatch.setattr(HttpTransport, "get", recording_get)
+    with Verifier(gatepost.url, **register_service(gatepost), poll_interval=0.01) as verifier:
+        wait_until(lambda: events)
+        time.sleep(0.5)  # Fifty polls.
+        assert outcome(verifier.verify, token) == "ok"
+        events.append("logout")
+        ok(gatepost.post("/auth/logout", token=token))
+        wait_until(lambda: outcome(verifier.verify, token) == "token_revoked")
+
+    assert events[:3] == ["asked", "logout", [claims_of(token)["sid"]]]
 
 
 def test_services_outlast_gatepost_until_max_staleness_and_recover(gatepost, tmp_path):
