@@ -3,7 +3,7 @@ BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --no-deps
 LOCK := uv pip compile --quiet --no-header --no-annotate --generate-hashes --universal --python-version 3.11
 
-.PHONY: run demo test lint bench chaos lock
+.PHONY: run demo test lint lint-node bench chaos lock
 
 run: .venv/installed
 	@exec $(BIN)/gatepost serve $(ARGS)
@@ -20,6 +20,9 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-logo
+
+lint-node: verifier-node/node_modules/.package-lock.json
+	npm --prefix verifier-node run --silent lint
 
 bench: .venv/installed-dev
 	$(BIN)/python -m benchmarks $(ARGS)
@@ -44,3 +47,6 @@ lock:
 .venv/installed-dev: .venv/installed requirements-dev.txt
 	$(INSTALL) --require-hashes --requirement requirements-dev.txt
 	@touch $@
+
+verifier-node/node_modules/.package-lock.json: verifier-node/package-lock.json
+	cd verifier-node && npm ci --include=dev --ignore-scripts --no-audit --no-fund
