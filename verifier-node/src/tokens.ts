@@ -10,7 +10,7 @@ export const MAX_TOKEN_LENGTH = 8192;
 // How far ahead the issuer's clock may be. Expiry gets no such allowance.
 const CLOCK_SKEW_SECONDS = 30;
 // Base64 decoders pass over white space, which would give one token endless spellings.
-const COMPACT_JWS = /^[\w-]+\.[\w-]+\.[\w-]+$/;
+const COMPACT_JWS = /^([\w-]+)\.[\w-]+\.[\w-]+$/;
 
 /** What an access token or an API key says of its holder. */
 export interface Claims {
@@ -76,6 +76,7 @@ interface Policy {
 /** When the keys change, make a new one: that also forgets every token that the old keys verified. */
 export class TokenCheck {
   readonly #keys: Map<string, VerificationKey>;
+  readonly #keyByHeader = new Map<string, VerificationKey>();
   readonly #policy: Policy;
   // Two generations bound the cache with no bookkeeping on a hit.
   #recent = new Map<string, CheckedToken>();
@@ -92,7 +93,9 @@ export class TokenCheck {
 
   /** Judges all but expiry, which holds for each use. Undefined if the token's key is not held. */
   async check(token: string): Promise<CheckedToken | undefined> {
-    const key = this.#keys.get(kidOf(token));
+    const header = token.length <= MAX_TOKEN_LENGTH && COMPACT_JWS.exec(token)?.[1];
+    if (!header) throw new AuthError("token_invalid");
+    const key = this.#keyByHeader.get(header) ?? this.#keys.get(kidOf(token));
     if (!key) return undefined;
     const claims = await jwtVerify(token, key.material, {
       algorithms: [key.algorithm],
@@ -105,6 +108,8 @@ export class TokenCheck {
       () => undefined,
     );
     if (!claims || !this.#isAccessToken(claims)) throw new AuthError("token_invalid");
+    // One entry for each key is all that honest tokens need.
+    if (this.#keyByHeader.size < 2 * this.#keys.size) this.#keyByHeader.set(header, key);
     return this.#remember(token, new CheckedToken(key.kid, claims));
   }
 
@@ -138,8 +143,7 @@ export class TokenCheck {
 
 function kidOf(token: string): string {
   try {
-    const isWellFormed = token.length <= MAX_TOKEN_LENGTH && COMPACT_JWS.test(token);
-    const kid = isWellFormed && decodeProtectedHeader(token).kid;
+    const { kid } = decodeProtectedHeader(token);
     if (typeof kid === "string") return kid;
   } catch {
     // Refused below, like a header with no `kid`.
