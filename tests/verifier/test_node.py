@@ -253,8 +253,8 @@ def test_https_needs_a_trusted_certificate(gate, secret, project, tmp_path):
         const [url, clientId, clientSecret, secret, ca, token] = process.argv.slice(1);
         (async () => {
           for (const tls of [undefined, { ca: fs.readFileSync(ca) }]) {
-            const verifier = new Verifier({ url, clientId, clientSecret, secret, tls, timeout: 20 });
-            console.log(await verifier.verify(token).then(() => "ok", () => verifier.status().error));
+            const one = new Verifier({ url, clientId, clientSecret, secret, tls, timeout: 20 });
+            console.log(await one.verify(token).then(() => "ok", () => one.status().error));
           }
         })();
     """

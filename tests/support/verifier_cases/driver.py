@@ -1,6 +1,6 @@
 """Drives the Python verifier for the cases: `python driver.py flask`, or `fastapi`."""
 # Each run pays for the import of one framework only.
-# ruff: noqa: PLC0415
+# ruff: noqa: PLC0415, T201
 
 import json
 import logging
