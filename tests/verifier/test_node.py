@@ -2,7 +2,6 @@
 
 import json
 import shutil
-import ssl
 import subprocess
 from contextlib import closing
 
@@ -19,10 +18,10 @@ from tests.support.examples import code_blocks, run_examples
 from tests.support.node import VERIFIER_FOLDER, install_verifier, node
 from tests.support.oauth import OAuthClient, kid_of
 from tests.support.programs import ROOT, Program, free_port, wait_until
+from tests.support.protected.tls import tls_contexts
 from tests.support.protected.wire import Wire
 from tests.support.server import Server, environment
 from tests.support.verifier_cases.tokens import DEFAULTS
-from tests.verifier.test_keys import write_certificate
 
 ACCEPTED, REVOKED, UNAVAILABLE = (200, None), (401, "token_revoked"), (503, "unavailable")
 PAGE = "docs/how-to/node-verifier.md"
@@ -109,7 +108,7 @@ def run(project, *arguments, **variables):
         env=environment(**variables),
         capture_output=True,
         text=True,
-        timeout=120,
+        timeout=60,
     )
     assert result.returncode == 0, result.stdout + result.stderr
     return result.stdout
@@ -219,6 +218,30 @@ def test_every_way_of_ending_access_reaches_both_apps(gatepost, services, new_us
     ok(services.get("/me", token=spared))
 
 
+def test_a_held_request_brings_the_news_and_keeps_no_script_alive(gatepost, project, options):
+    script = """
+        const { setTimeout: sleep } = require("node:timers/promises");
+        const [options, token] = JSON.parse(process.argv[1]);
+        const { url, clientId: client_id, clientSecret: client_secret } = options;
+        const verifier = (globalThis.kept = new (require("gatepost-verify").Verifier)(options));
+        (async () => {
+          await verifier.verify(token);
+          // Thirty polls' time with no sync: Gatepost is holding the request.
+          while (verifier.status().staleness < 0.3) await sleep(5);
+          const body = new URLSearchParams({ token, client_id, client_secret });
+          await fetch(`${url}/oauth/revoke`, { method: "POST", body });
+          const verdict = () => verifier.verify(token).then(() => "", ({ code }) => code);
+          while (!(await verdict())) await sleep(5);
+          console.log(await verdict());
+        })();
+    """
+    client = OAuthClient(gatepost)
+    own = {"clientId": client.id, "clientSecret": client.secret}
+    given = [options | own | {"pollInterval": 0.01, "timeout": 60}, client.token()]
+
+    assert run(project, "-e", script, json.dumps(given)) == "token_revoked\n"
+
+
 def test_the_apps_answer_503_while_gatepost_is_silent_and_recover(gatepost, project, options):
     token = OAuthClient(gatepost).token()
     with Services(project, **options, maxStaleness=0.6, timeout=0.5, pollInterval=0.05) as services:
@@ -244,9 +267,8 @@ def test_the_cases_use_the_names_that_gatepost_uses(gatepost, new_user):
 
 
 def test_https_needs_a_trusted_certificate(gate, secret, project, tmp_path):
-    certificate = write_certificate(tmp_path / "gatepost.pem")
-    tls = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
-    tls.load_cert_chain(certificate)
+    tls, _ = tls_contexts(tmp_path)
+    (certificate,) = tmp_path.glob("*.pem")
     client = OAuthClient(gate)
     script = """
         const { Verifier } = require("gatepost-verify");
