@@ -293,7 +293,15 @@ def test_classes_and_async_views_are_guarded(gate, host, auth):
     class Plain(View):
         dispatch_request = later
 
-    views = {one.__name__: one.as_view("v") for one in (Listed, OneMethod, Whole, Child, Plain)}
+    @auth.require_auth
+    class Anyone(Open):
+        pass
+
+    class Both(Anyone, Whole):
+        pass
+
+    classes = (Listed, OneMethod, Whole, Child, Plain, Both)
+    views = {one.__name__: one.as_view("v") for one in classes}
     views["function"] = guard(later)
     for name, view in views.items():
         host.add(f"/{name}", view)

@@ -25,7 +25,7 @@ def node_driver(framework, request, project=None):
 
 # The first framework of each takes every case. The others take those that have a guard.
 VERIFIERS = {
-    python_driver: ["flask", "fastapi"],
+    python_driver: ["flask", "fastapi", "django"],
     node_driver: ["fetch", "express", "fastify"],
 }
 

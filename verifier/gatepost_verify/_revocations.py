@@ -10,6 +10,7 @@ from .tokens import Claims
 # An id, to the lowest `tv` that is still good and the time when the entry stops mattering.
 _Entries = dict[str, tuple[float, float]]
 _NO_ENTRY = (0, 0)
+_KINDS = ("session", "signing_key", "user", "client")
 
 
 class Revocations:
@@ -32,6 +33,8 @@ class Revocations:
 
     def add(self, item: Mapping[str, Any]) -> None:
         """Take in an item of the feed. A kind from a later release is passed over."""
+        if item["kind"] not in _KINDS:
+            return
         expires_at = datetime.fromisoformat(item["expires_at"]).timestamp()
         match item["kind"]:
             case "session" if item.get("org_id"):

@@ -107,19 +107,23 @@ class Trust:
         published = self._transport.get("/.well-known/jwks.json").expect_ok("the keys").get("keys")
         if not isinstance(published, list):
             raise NoAnswer("the key set holds no list of keys")
-        issuer = policy.issuer or self._discovery["issuer"]
-        audience = policy.audience or self._discovery["access_token_audience"]
+        issuer = policy.issuer or self._discovery.get("issuer")
+        audience = policy.audience or self._discovery.get("access_token_audience")
+        # PyJWT skips the check of an issuer for which it is given nothing.
+        if not (issuer and audience and type(issuer) is type(audience) is str):
+            raise NoAnswer("the discovery document names no issuer or no audience")
+        basis = published, issuer, audience, self.refuses_all
         # A new check starts with an empty cache, so the old one stays unless something changed.
-        if (published, issuer, audience) != self._basis:
+        if basis != self._basis:
             self.tokens = TokenCheck(
                 [*_public_keys(published), *policy.shared_keys],
                 issuer=issuer,
                 audience=audience,
-                accept=policy.accepts,
+                accept=(lambda claims: False) if self.refuses_all else policy.accepts,
                 clock=self._clock,
                 cache_size=policy.cache_size,
             )
-            self._basis = published, issuer, audience
+            self._basis = basis
 
 
 def _public_keys(published: list[Any]) -> Iterator[VerificationKey]:

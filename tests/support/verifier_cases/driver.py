@@ -1,4 +1,4 @@
-"""Drives the Python verifier for the cases: `python driver.py flask`, or `fastapi`."""
+"""Drives the Python verifier for the cases: `python driver.py flask`, `fastapi` or `django`."""
 # Each run pays for the import of one framework only.
 # ruff: noqa: PLC0415, T201
 
@@ -49,6 +49,15 @@ def through_fastapi(verifier, guard, path, headers):
     return reply.status_code, reply.json(), reply.headers
 
 
+def through_django(verifier, guard, path, headers):
+    from gatepost_verify import django
+    from tests.support.protected.django_project import DjangoProject, show_claims
+
+    view = guard_for(django, **guard)(show_claims)
+    reply = DjangoProject(verifier, {"<name>": view}).get(path, headers=headers)
+    return reply.status_code, reply.json(), reply.headers
+
+
 def answer(status, body, headers):
     if status == 200:
         return {"status": status, "claims": body}
@@ -66,7 +75,7 @@ def empty(value):
 
 def main(framework):
     logging.disable(logging.WARNING)
-    through = {"flask": through_flask, "fastapi": through_fastapi}[framework]
+    through = globals()[f"through_{framework}"]
     clock = {}
     for order in map(json.loads, sys.stdin):
         reply = {}
