@@ -1,19 +1,14 @@
 """`POST /auth/refresh`, each token once, with every commit synced to disk."""
 
-from functools import partial
-
-from tests.support.stores import PostgresServer
-
 from .load import Comparison, Load
-from .stage import PEER_PYTHON, THREADED, Stage, add_users, install_peers, open_sessions
+from .stage import PEER_PYTHON, THREADED, Stage, install_peers, open_sessions
 
-# Enough that no session meets the default limit of ten rotations a minute within a round.
 SESSIONS = 400
 
 
-def refreshing(server, field, fresh_tokens):
+def refreshing(url, field, fresh_tokens):
     return Load(
-        f"{server.url}/auth/refresh",
+        url,
         fresh_tokens,
         marker=f'"{field}":"',
         body=f'{{"{field}": "%s"}}',
@@ -28,31 +23,26 @@ def refresh_tokens(rt, user_ids):
     return [pair.refresh_token for pair in open_sessions(rt, user_ids)]
 
 
-def compare(stage, name, our_url, their_url, rounds):
-    server = stage.gatepost(name, DATABASE_URL=our_url)
-    rt = stage.runtime(server)
-    user_ids = [user.id for user in add_users(rt, SESSIONS)]
-    peer = stage.peer(
-        *THREADED, "benchmarks.peers.simplejwt:app", python=PEER_PYTHON, PEER_DATABASE_URL=their_url
+def our_load(site):
+    user_ids = site.few.user_ids[:SESSIONS]
+    return refreshing(
+        site.urls("/auth/refresh"), "refresh_token", lambda: refresh_tokens(site.rt, user_ids)
     )
-    contenders = {
-        "Gatepost": refreshing(server, "refresh_token", partial(refresh_tokens, rt, user_ids)),
-        "simplejwt": refreshing(
-            peer, "refresh", lambda: peer.get(f"/refresh-tokens/{SESSIONS}").json()
-        ),
-    }
-    Comparison(f"{__doc__} On {name}.", contenders, rounds).ratio("Gatepost", "simplejwt", "1.5")
 
 
-def main(rounds=7):
+def compare(site, rounds=7):
     install_peers()
+    url, goal = "sqlite:///simplejwt.db", "1.5"
+    if site.postgres:
+        url, goal = site.postgres.url(site.postgres.create_database()), "3"
     with Stage() as stage:
-        compare(stage, "SQLite", None, "sqlite:///simplejwt.db", rounds)
-    with Stage() as stage:
-        postgres = stage.enter_context(PostgresServer(durable=True))
-        ours, theirs = (postgres.url(postgres.create_database()) for _ in range(2))
-        compare(stage, "PostgreSQL", ours, theirs, rounds)
-
-
-if __name__ == "__main__":
-    main()
+        peer = stage.peer(
+            *THREADED, "benchmarks.peers.simplejwt:app", python=PEER_PYTHON, PEER_DATABASE_URL=url
+        )
+        theirs = refreshing(
+            f"{peer.url}/auth/refresh",
+            "refresh",
+            lambda: peer.get(f"/refresh-tokens/{SESSIONS}").json(),
+        )
+        contenders = {"Gatepost": our_load(site), "simplejwt": theirs}
+        Comparison(__doc__, contenders, rounds).ratio("Gatepost", "simplejwt", goal)

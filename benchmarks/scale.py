@@ -12,7 +12,7 @@ from tests.support.stores import PostgresServer
 
 from .load import Comparison, Load
 from .refresh import SESSIONS, refresh_tokens, refreshing
-from .stage import Stage, open_sessions
+from .stage import Stage, forget_sessions, open_sessions
 
 SIZES = {"100,000": 100_000, "1,000,000": 1_000_000}
 LISTS = [
@@ -37,9 +37,7 @@ def workloads(stage, postgres, size):
     tokens = [pair.access_token for pair in open_sessions(rt, user_ids)]
 
     def forgotten_tokens():
-        with rt.cache.client() as client:
-            if names := client.keys(f"{rt.cache.prefix}session:*"):
-                client.delete(*names)
+        forget_sessions(rt)
         return tokens
 
     def look_up_names():
@@ -53,7 +51,9 @@ def workloads(stage, postgres, size):
         "verify, from the database": Load(f"{server.url}/auth/verify", forgotten_tokens),
         "verify, warm": Load(f"{server.url}/auth/verify", tokens[:100]),
         "refresh": refreshing(
-            server, "refresh_token", lambda: refresh_tokens(rt, user_ids[:SESSIONS])
+            f"{server.url}/auth/refresh",
+            "refresh_token",
+            lambda: refresh_tokens(rt, user_ids[:SESSIONS]),
         ),
         **{path: Load(server.url + path, [ADMIN_KEY], marker='"items"') for path in LISTS},
     }

@@ -1,6 +1,8 @@
 """Starting Gatepost, its peers and their stores for one comparison."""
 
+import os
 import secrets
+import shutil
 import signal
 import subprocess
 import sys
@@ -16,10 +18,14 @@ from app.services.users.lookup import insert_user
 from config import Settings
 from tests.support.programs import ROOT
 from tests.support.server import GATEPOST, Server
+from tests.support.stores import RedisServer
 
 # The peers pin other versions of Gatepost's libraries, so they have their own environment.
 PEER_PYTHON = ROOT / ".venv" / "peers" / "bin" / "python"
-THREADED = "-m gunicorn --no-control-socket -b 127.0.0.1:{port} -w 2 --threads 8 --preload".split()
+PEERS = ROOT / "benchmarks" / "peers"
+PLAIN = "-m gunicorn --no-control-socket -b 127.0.0.1:{port} -w 2".split()
+THREADED = [*PLAIN, "--threads", "8", "--preload"]
+SAME_SERVER = ["-m", "benchmarks.peers.same_server"]
 GRANIAN = "-m granian --interface wsgi --port {port} --workers 2 --blocking-threads 2".split()
 
 
@@ -29,6 +35,7 @@ class Stage(ExitStack):
         # The servers have sessions of their own, and would outlive a benchmark that was ended.
         signal.signal(signal.SIGTERM, signal.default_int_handler)
         self.folder = Path(self.enter_context(tempfile.TemporaryDirectory(prefix="bench-")))
+        self._peer_secret = secrets.token_hex(32)
         return self
 
     def gatepost(self, name="gatepost", command=None, **variables):
@@ -38,10 +45,20 @@ class Stage(ExitStack):
         return self.enter_context(server)
 
     def peer(self, *command, python=sys.executable, **variables):
-        variables["PEER_SECRET"] = secrets.token_hex(32)
+        variables["PEER_SECRET"] = self._peer_secret
         return self.enter_context(
             Server(self.folder / "peers", command=[python, *command], **variables)
         )
+
+    def node_peer(self, name):
+        install_node_peers()
+        return self.peer(PEERS / name, python="node", NODE_ENV="production")
+
+    def blocklist(self):
+        """The URL of a Redis for a peer, on a Unix socket like Gatepost's embedded one."""
+        path = self.folder / "peer.sock"
+        self.enter_context(RedisServer(self.folder / "redis", "--unixsocket", path))
+        return f"unix://{path}"
 
     def runtime(self, server):
         """For filling a server's stores without the cost of a password hash for each session."""
@@ -61,16 +78,47 @@ def open_sessions(rt, user_ids):
     return [mint(rt, user_id, None) for user_id in user_ids]
 
 
-def megabytes_of(server):
+def forget_sessions(rt):
+    """Redis loses its copy of every session, as it would in a restart."""
+    with rt.cache.client() as client:
+        names = client.keys(f"{rt.cache.prefix}session:*")
+        for start in range(0, len(names), 10_000):
+            client.delete(*names[start : start + 10_000])
+    return len(names)
+
+
+def family_of(program):
+    parent = psutil.Process(program.process.pid)
+    return [parent, *parent.children(recursive=True)]
+
+
+def megabytes_in(processes):
     """Proportional set size: pages that processes share are counted once."""
-    master = psutil.Process(server.process.pid)
-    family = [master, *master.children(recursive=True)]
-    return sum(process.memory_full_info().pss for process in family) / 1e6
+    return sum(process.memory_full_info().pss for process in processes) / 1e6
+
+
+def megabytes_of(server):
+    return megabytes_in(family_of(server))
 
 
 def install_peers():
-    requirements = ROOT / "benchmarks" / "peers" / "requirements.txt"
     if not PEER_PYTHON.exists():
         subprocess.run([sys.executable, "-m", "venv", PEER_PYTHON.parents[1]], check=True)
     install = [PEER_PYTHON, "-m", "pip", "install", "--quiet", "--no-deps", "--require-hashes"]
-    subprocess.run([*install, "-r", requirements], check=True)
+    subprocess.run([*install, "-r", PEERS / "requirements.txt"], check=True)
+
+
+def install_node_peers():
+    """Takes a minute or two the first time, since better-sqlite3 is compiled."""
+    if not (shutil.which("node") and shutil.which("npm")):
+        sys.exit("This part needs Node.js 20 or newer, npm and a C++ compiler")
+    lock, installed = PEERS / "package-lock.json", PEERS / "node_modules" / "installed.json"
+    if installed.exists() and installed.read_bytes() == lock.read_bytes():
+        return
+    variables = {**os.environ, "npm_config_build_from_source": "true"}
+    prefix = Path(shutil.which("node")).resolve().parents[1]
+    if (prefix / "include" / "node" / "node.h").exists():
+        # Or node-gyp would download the headers.
+        variables["npm_config_nodedir"] = str(prefix)
+    subprocess.run(["npm", "ci", "--no-audit", "--no-fund"], cwd=PEERS, env=variables, check=True)
+    shutil.copy(lock, installed)

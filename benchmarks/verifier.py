@@ -10,6 +10,7 @@ time, which includes the verifier's polling and leaves out other programs.
 import argparse
 import json
 import random
+import re
 import statistics
 import tempfile
 import time
@@ -32,10 +33,21 @@ from tests.support.programs import wait_until
 from tests.support.protected import ProtectedService, register_service, seconds_until_refused
 from tests.support.server import Server
 
+from .load import rounds_or
+
 SECRET = "9d2c5f0b7e41a8c36f1d4b92e07a5c83"
-ROUNDS = 120
+# For each round that is asked for.
+TURNS, LOGOUTS = 12, 20
+ROUNDS = rounds_or(10)
+# Two of the longest waits that a verifier asks the feed for.
+REST_SECONDS = 10
 TOKENS_IN_A_ROUND = 200
 FRAMEWORKS = ("flask", "fastapi")
+GOALS = {
+    "new token, times as fast": "2",
+    "requests a second at rest": "fewer than the 3.9 of polling",
+    **{f"logout to refusal by {name}, median ms": "at most 30" for name in FRAMEWORKS},
+}
 
 
 def fill_the_log(rt, count):
@@ -79,7 +91,7 @@ def microseconds_each(check, tokens):
 
 def compare(verifier, decode, make_tokens):
     rounds = []
-    for number in range(ROUNDS):
+    for number in range(ROUNDS * TURNS):
         tokens = make_tokens(TOKENS_IN_A_ROUND)
         turns = [("plain", decode), ("new", verifier.verify)]
         cost = {name: microseconds_each(check, tokens) for name, check in turns[:: (-1) ** number]}
@@ -93,9 +105,23 @@ def compare(verifier, decode, make_tokens):
         "jwt.decode, µs": median(lambda cost: cost["plain"]),
         "new token, µs": median(lambda cost: cost["new"]),
         "token seen before, µs": median(lambda cost: cost["seen"]),
-        "new token, times as long": median(lambda cost: cost["new"] / cost["plain"]),
+        "new token, times as fast": median(lambda cost: cost["plain"] / cost["new"]),
         "token seen before, times as fast": median(lambda cost: cost["plain"] / cost["seen"]),
     }
+
+
+def requests_at_rest(server):
+    """How many a second the server gets from its one follower, while nothing is revoked."""
+
+    def answered():
+        metrics = server.get("/metrics", token=ADMIN_KEY).text
+        counts = re.findall(r'requests_total{.*route="(.*?)".*} (.*)', metrics)
+        return sum(float(count) for route, count in counts if route != "/metrics")
+
+    before = answered()
+    assert before, "the first sync was not counted"
+    time.sleep(REST_SECONDS)
+    return round((answered() - before) / REST_SECONDS, 2)
 
 
 def time_to_refusal(server, services, tokens):
@@ -139,6 +165,7 @@ def measure(algorithm, revocations, logouts):
             token = pair["access_token"]
             decode = plain_decode(server, algorithm, token)
             figures |= compare(verifier, decode, partial(new_tokens, rt, claims_of(token)))
+            figures["requests a second at rest"] = requests_at_rest(server)
 
         if logouts:
             services = [
@@ -158,14 +185,19 @@ def main():
         "--algorithm", default="HS256", choices=["HS256", "ES256", "RS256", "EdDSA"]
     )
     parser.add_argument("--revocations", type=int, default=100_000)
-    parser.add_argument("--logouts", type=int, default=200, help="0 leaves that part out")
+    parser.add_argument(
+        "--logouts", type=int, default=ROUNDS * LOGOUTS, help="0 leaves that part out"
+    )
     parser.add_argument("--json", action="store_true")
     arguments = parser.parse_args()
     figures = measure(arguments.algorithm, arguments.revocations, arguments.logouts)
     if arguments.json:
         print(json.dumps(figures))
     else:
-        print("\n".join(f"{name:<52}{value:>10}" for name, value in figures.items()))
+        print(f"\n{parser.description}")
+        for name, value in figures.items():
+            goal = f"  (goal {GOALS[name]})" if name in GOALS else ""
+            print(f"  {name:<52}{value:>10}{goal}")
 
 
 if __name__ == "__main__":

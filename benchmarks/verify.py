@@ -2,14 +2,21 @@
 
 from app.services.accounts.api_keys import create_key
 from app.services.tokens.credentials import authenticate
-from tests.support.stores import RedisServer
 
 from .load import Comparison, Load
-from .stage import GRANIAN, PEER_PYTHON, THREADED, Stage, add_users, install_peers, open_sessions
+from .stage import (
+    GRANIAN,
+    PEER_PYTHON,
+    SAME_SERVER,
+    THREADED,
+    Stage,
+    add_users,
+    install_peers,
+    open_sessions,
+)
 
 SESSIONS = 1000
 OURS, PEER = "Gatepost", "Flask-JWT-Extended"
-SAME_SERVER = ("-m", "benchmarks.peers.same_server")
 
 
 def verifying(server, credentials=None):
@@ -26,11 +33,10 @@ def main(rounds=9):
         tokens = [pair.access_token for pair in pairs]
         keys = [create_key(rt, authenticate(rt, token), name="bench").key for token in tokens]
         rt.jobs.stop()
-        blocklist = stage.folder / "peer.sock"
-        stage.enter_context(RedisServer(stage.folder / "redis", "--unixsocket", blocklist))
+        blocklist = stage.blocklist()
 
         def flask_peer(*command):
-            return verifying(stage.peer(*command, PEER_REDIS_URL=f"unix://{blocklist}"))
+            return verifying(stage.peer(*command, PEER_REDIS_URL=blocklist))
 
         django = stage.peer(
             *THREADED,
