@@ -1,6 +1,6 @@
 """Building the Flask app."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
@@ -13,8 +13,8 @@ from .auth.context import attach
 from .blueprints import RESOURCES, SECTIONS
 from .infra.clock import Clock
 from .infra.crypto.hashing import Hasher
+from .infra.database import schema
 from .infra.database.extension import URI, db
-from .infra.database.schema import MIGRATIONS
 from .infra.database.transactions import Database
 from .infra.database.url import with_flask_uri
 from .infra.logs import configure_logging
@@ -49,15 +49,25 @@ def create_app(
         configure_logging(settings)
         settings = with_flask_uri(settings, app, app.config.get(URI) or read_variable(URI))
     init_app(app, settings, clock, hasher)
-    Migrate(app, db, str(MIGRATIONS))
+    Migrate(app, db, str(schema.MIGRATIONS))
     return app
 
 
 def init_app(
-    app: GatepostFlask, settings: Settings, clock: Clock | None = None, hasher: Hasher | None = None
+    app: GatepostFlask,
+    settings: Settings,
+    clock: Clock | None = None,
+    hasher: Hasher | None = None,
+    *,
+    upgrade: Callable[[Database], str] = schema.upgrade,
 ) -> Flask:
     rt = open_runtime(
-        settings, clock=clock, hasher=hasher, serving=True, open_database=partial(Database, app=app)
+        settings,
+        clock=clock,
+        hasher=hasher,
+        serving=True,
+        open_database=partial(Database, app=app),
+        upgrade=upgrade,
     )
     # For `flask.session`. Derived, so that an app's cookies share no key with ours.
     app.secret_key, *fallbacks = rt.keychain.keys("flask session")

@@ -1,6 +1,7 @@
 """The `gatepost` command. A subcommand is loaded only when it is run."""
 
 import gc
+import sys
 from importlib import import_module
 from typing import Any
 
@@ -20,6 +21,21 @@ COMMANDS = {
     "serve": ("serve", "command"),
     "users": ("users", "command"),
 }
+_YOUNG_OBJECTS, _NEVER = 20_000, 1_000_000
+
+
+def _import_structlog_without_rich() -> None:
+    """It would load Rich and Pygments, 7 MB, for coloured tracebacks that we never print.
+
+    Only here, where the process is ours: an app that embeds Gatepost may want them.
+    """
+    if "rich" not in sys.modules:
+        # Python's own way to make an import fail.
+        sys.modules["rich"] = None  # type: ignore[assignment]
+        try:
+            import_module("structlog")
+        finally:
+            del sys.modules["rich"]
 
 
 class _Gatepost(click.Group):
@@ -30,11 +46,14 @@ class _Gatepost(click.Group):
         if name not in COMMANDS:
             return None
         module, attribute = COMMANDS[name]
-        # What loads here lives to the end, so looking for garbage in it only slows start and exit.
-        gc.disable()
+        # What outlives its import lives to the end, so looking for garbage in it only slows start
+        # and exit. Young garbage is still collected, or it would leave holes of several megabytes.
+        thresholds = gc.get_threshold()
+        gc.set_threshold(_YOUNG_OBJECTS, _NEVER, _NEVER)
+        _import_structlog_without_rich()
         command: click.Command = getattr(import_module(f".{module}", __name__), attribute)
         gc.freeze()
-        gc.enable()
+        gc.set_threshold(*thresholds)
         return command
 
     def invoke(self, ctx: click.Context) -> Any:

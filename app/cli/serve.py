@@ -7,6 +7,7 @@ import click
 from app.factory import init_app
 from app.routing import GatepostFlask
 from app.server.application import Server, require_free_port
+from app.server.preloading import upgrade_in_child
 from config import Settings, load_settings
 
 
@@ -19,7 +20,8 @@ def command(demo: bool, host: str | None, port: int | None, workers: int) -> Non
     """Run the service."""
     settings = load_settings(demo_mode=demo or None, host=host, port=port)
     require_free_port(settings)
-    server = Server(init_app(GatepostFlask(), settings), settings, workers)
+    app = init_app(GatepostFlask(), settings, upgrade=upgrade_in_child)
+    server = Server(app, settings, workers)
     click.echo(f"Gatepost is at {settings.base_url}, and its API at {settings.base_url}/docs")
     if settings.demo_mode:
         click.echo(_demo_tour(settings))

@@ -1,7 +1,6 @@
 """gunicorn, set up for Gatepost."""
 
 import errno
-import gc
 import os
 import resource
 import signal
@@ -18,6 +17,7 @@ from app.auth.uploads import may_upload
 from config import ConfigError, Settings
 
 from .bridge import Bridge
+from .preloading import share_with_workers
 from .worker import HEAD_SECONDS, MAX_FIELD_BYTES, MAX_FIELDS, MAX_LINE_BYTES
 
 # Threads that no sign-in can take, since hashing admits only so many.
@@ -57,8 +57,7 @@ class Server(BaseApplication):  # type: ignore[misc]
             self.cfg.set(name, value)
 
     def load(self) -> Bridge:
-        # Collecting what was loaded before the fork would copy its pages, and slow each exit.
-        gc.freeze()
+        share_with_workers(self._app)
         threads = self._settings.hash_concurrency + self._settings.hash_queue + SPARE_THREADS
         gateway, rt = self._app.wsgi_app, runtime_of(self._app)
         return Bridge(

@@ -13,6 +13,13 @@ from app.infra.errors import RateLimited
 from .cache import Cache
 
 
+class _Storage(RedisStorage):
+    """Its parent also imports Valkey's client, which takes 2 MB and is never used."""
+
+    STORAGE_SCHEME = []  # noqa: RUF012
+    DEPENDENCIES = {"redis": RedisStorage.DEPENDENCIES["redis"]}  # noqa: RUF012
+
+
 class RateLimit:
     """One rate, counted apart for each key. With Redis down, calls raise `CacheUnavailable`."""
 
@@ -22,7 +29,7 @@ class RateLimit:
         self._name = name
         self._rate = limits.parse(rate)
         self._limiter = MovingWindowRateLimiter(
-            RedisStorage("redis://", connection_pool=cache.pool, key_prefix=f"{cache.prefix}rate")
+            _Storage("redis://", connection_pool=cache.pool, key_prefix=f"{cache.prefix}rate")
             if cache
             else MemoryStorage()
         )

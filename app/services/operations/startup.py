@@ -48,6 +48,7 @@ def open_runtime(
     hasher: Hasher | None = None,
     serving: bool = False,
     open_database: Callable[[Settings], Database] = Database,
+    upgrade: Callable[[Database], str] = schema.upgrade,
 ) -> Runtime:
     """Open the stores, migrate and check the secrets. Raises `ConfigError` if it cannot."""
     configure_logging(settings)
@@ -64,6 +65,7 @@ def open_runtime(
     try:
         if serving:
             log.debug("theme.loaded", files=[*rt.theme.assets, *rt.theme.texts])
+        upgrade(rt.db)
         _prepare(rt, serving)
         if serving:
             warn([*placement_warnings(rt), *redis_findings(rt.cache), *stranger_warnings(rt)])
@@ -106,7 +108,6 @@ def _assemble(
 
 
 def _prepare(rt: Runtime, serving: bool) -> None:
-    schema.upgrade(rt.db)
     installation.register(rt)
     namespace.join(rt)
     ensure_signing_key(rt, serving=serving)
