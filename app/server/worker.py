@@ -13,7 +13,7 @@ from functools import partial
 from http import HTTPStatus
 from typing import Any
 
-from gunicorn.asgi.protocol import ASGIProtocol
+from gunicorn.asgi.protocol import _CHUNK_PREFIXES, ASGIProtocol
 from gunicorn.workers.gasgi import ASGIWorker
 
 HEAD_SECONDS = 5
@@ -41,6 +41,8 @@ _REFUSALS = {
 
 # Asked first of a subclass, gunicorn would note the answer there and never use its C parser.
 ASGIProtocol._check_h1c_protocol_available()
+# 2 MB of ready-made lines for chunked replies, which ours are not. It makes any that it lacks.
+_CHUNK_PREFIXES.clear()
 
 
 class Connection(ASGIProtocol):  # type: ignore[misc]

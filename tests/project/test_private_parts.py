@@ -66,6 +66,15 @@ def test_the_library_still_uses_a_private_part(owner, part):
     assert re.search(rf"\.{part}\b", inspect.getsource(pkgutil.resolve_name(owner)))
 
 
+def test_gunicorn_makes_a_chunk_prefix_that_its_table_lacks():
+    source = inspect.getsource(pkgutil.resolve_name("gunicorn.asgi.protocol"))
+
+    assert re.findall(r"_CHUNK_PREFIXES\S* \S+", source) == [
+        "_CHUNK_PREFIXES =",
+        "_CHUNK_PREFIXES.get(size) or",
+    ]
+
+
 def test_psycopg_has_its_error_for_a_wait_that_timed_out():
     assert issubclass(pkgutil.resolve_name("psycopg.errors:_WaitTimeout"), Exception)
 
