@@ -23,7 +23,16 @@ SHARING = {
     "costs": costs.report,
 }
 # Modules that start their own servers.
-ALONE = ["verify", "login", "footprint", "verifier", "scale", "import_users", "sizes"]
+ALONE = [
+    "verify",
+    "login",
+    "footprint",
+    "verifier",
+    "verifier_node",
+    "scale",
+    "import_users",
+    "sizes",
+]
 PARTS = [*SHARING, *ALONE]
 
 

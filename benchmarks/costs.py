@@ -91,6 +91,8 @@ def report(site, rounds=3):
     print(ROW.format("", "Gatepost", "database", "Redis", "a second"))
     at_rest = resting(site)
     for name, load in operations(site):
+        # Not counted: a route's first requests open connections and compile their SQL.
+        load.send(load.next_values())
         rows = [measure(site, load, at_rest) for _ in range(rounds_or(rounds))]
         figures = [f"{statistics.median(column):,.1f}" for column in zip(*rows, strict=True)]
         if not site.postgres:
