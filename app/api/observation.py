@@ -1,7 +1,7 @@
 """What is kept of each request: an id, a count, and a log line."""
 
+import random
 import re
-import secrets
 import time
 from collections.abc import Iterable
 from typing import Any
@@ -43,7 +43,8 @@ class Observer:
         """Run `app`, whose log lines then carry the request's id. Flask finds its own route."""
         request_id = environ.get("HTTP_X_REQUEST_ID")
         if not (request_id and _GIVEN_ID.fullmatch(request_id)):
-            request_id = secrets.token_hex(16)
+            # It is no secret, and so not worth a system call.
+            request_id = f"{random.getrandbits(128):032x}"
         began = time.perf_counter()
 
         def respond(status: str, headers: list[tuple[str, str]], *error: Any) -> Any:

@@ -28,6 +28,8 @@ Kind = Literal["cache", "read", "write"]
 MAX_BATCH = 500
 MAX_WAITING = 500
 _MAX_IDLE_TASKS = 64
+# How many turns of the loop a request takes from its socket to a batch of each kind.
+_TURNS = {"cache": 3, "read": 8, "write": 8}
 # At least one for each batched function, so that a slow one holds up no other.
 _THREADS = 8
 
@@ -155,9 +157,15 @@ class Batcher:
         queue.waiting.append((item, task))
         if not queue.is_busy:
             queue.is_busy = True
-            # One turn of the loop, for the other requests that arrived with this one.
-            self.loop.call_soon(self._begin, queue)
+            self.loop.call_soon(self._gather, queue, _TURNS[queue.function.kind])
         return task.park()
+
+    def _gather(self, queue: _Queue, turns: int) -> None:
+        """Lets requests that have already arrived catch up. An idle loop turns in microseconds."""
+        if turns:
+            self.loop.call_soon(self._gather, queue, turns - 1)
+        else:
+            self._begin(queue)
 
     def _begin(self, queue: _Queue) -> None:
         batch, queue.waiting = queue.waiting[:MAX_BATCH], queue.waiting[MAX_BATCH:]
@@ -173,7 +181,7 @@ class Batcher:
     def _finish(self, queue: _Queue, tasks: Sequence[_Task], results: Sequence[Any]) -> None:
         queue.is_busy = bool(queue.waiting)
         if queue.is_busy:
-            self.loop.call_soon(self._begin, queue)
+            self.loop.call_soon(self._gather, queue, _TURNS[queue.function.kind])
         for task, result in zip(tasks, results, strict=True):
             task.switch(result)
 

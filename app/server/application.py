@@ -5,8 +5,7 @@ import os
 import resource
 import signal
 import socket
-from typing import Any
-from wsgiref.types import WSGIEnvironment
+from typing import Any, cast
 
 from flask import Flask
 from gunicorn.app.base import BaseApplication
@@ -59,18 +58,14 @@ class Server(BaseApplication):  # type: ignore[misc]
     def load(self) -> Bridge:
         share_with_workers(self._app)
         threads = self._settings.hash_concurrency + self._settings.hash_queue + SPARE_THREADS
-        gateway, rt = self._app.wsgi_app, runtime_of(self._app)
+        rt = runtime_of(self._app)
         return Bridge(
             self._app,
             threads,
-            is_quick=gateway.is_quick if isinstance(gateway, Gateway) else self.is_quick,
+            is_quick=cast(Gateway, self._app.wsgi_app).is_quick,
             may_upload=lambda environ: rt is not None and may_upload(rt, environ),
             end_waiting=rt.news.close if rt else lambda: None,
         )
-
-    def is_quick(self, environ: WSGIEnvironment) -> bool:
-        """For the peers in the benchmarks, which get the loop for the same route."""
-        return bool(environ["PATH_INFO"] == "/auth/verify")
 
     def _prepare_worker(self, arbiter: Any, worker: Any) -> None:
         # Until the worker sets its own, the arbiter's handlers would swallow an order to stop.

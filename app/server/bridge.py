@@ -5,15 +5,13 @@ Ready-made adapters hand the thread a body that is still arriving, and so are no
 """
 
 import asyncio
-import sys
 from collections.abc import Awaitable, Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from functools import cached_property, lru_cache, partial
+from functools import cached_property, partial
 from io import BytesIO
 from time import monotonic
-from typing import Any, NamedTuple
-from urllib.parse import unquote_to_bytes
+from typing import Any
 from wsgiref.types import WSGIApplication, WSGIEnvironment
 
 from app.api.reading import MAX_BODY_BYTES
@@ -21,9 +19,10 @@ from app.auth.uploads import MAX_UPLOAD_BYTES, UPLOAD_PATH
 from app.infra.batching import Batcher, may_begin_again
 from app.infra.crypto.hashing import Busy
 
+from .messages import Reply
+
 Message = dict[str, Any]
 Receive = Callable[[], Awaitable[Message]]
-Send = Callable[[Message], Awaitable[None]]
 
 BODY_SECONDS = 10
 UPLOAD_SECONDS = 120
@@ -33,13 +32,7 @@ BUSY_PAUSE_SECONDS = 0.5
 _BUSY = f'"code":"{Busy.code}"'.encode()
 
 
-class _Reply(NamedTuple):
-    status: int
-    headers: list[tuple[str, str]]
-    body: bytes
-
-
-_TIMED_OUT = _Reply(
+_TIMED_OUT = Reply(
     408,
     [("Content-Type", "application/json")],
     b'{"error":"The request body came too slowly","code":"request_timeout"}\n',
@@ -68,31 +61,28 @@ class Bridge:
     def _batcher(self) -> Batcher:
         return Batcher(self._threads)
 
-    async def __call__(self, scope: Message, receive: Receive, send: Send) -> None:
-        if scope["type"] != "http":
-            return
-        environ = _environ(scope)
-        reply, is_unread = None, False
+    async def answer(
+        self, environ: WSGIEnvironment, receive: Receive, has_arrived: bool
+    ) -> tuple[Reply, bool]:
+        """The reply, and whether some of the body is unread. `receive` is as in ASGI."""
+        is_unread = False
         if "CONTENT_LENGTH" in environ or "HTTP_TRANSFER_ENCODING" in environ:
+            limit, seconds = await self._limits(environ)
+            if not has_arrived:
+                receive = partial(_receive_by, monotonic() + seconds, receive)
             try:
-                is_unread = await _collect_body(environ, receive, *await self._limits(environ))
+                is_unread = await _collect_body(environ, receive, limit)
             except (TimeoutError, ConnectionError):
-                reply = _TIMED_OUT
-        if reply is None and not is_unread and self._is_quick(environ):
+                return _TIMED_OUT, False
+        reply = None
+        if not is_unread and self._is_quick(environ):
             reply = await self._batcher.run(partial(self._try_on_loop, environ))
         if reply is None:
             loop = asyncio.get_running_loop()
             reply = await loop.run_in_executor(self._threads, self._run, environ)
             if reply.status == Busy.status and _BUSY in reply.body:
                 await asyncio.sleep(BUSY_PAUSE_SECONDS)
-        # gunicorn takes text headers as they are, which spares encoding each one twice.
-        await send(
-            {"type": "http.response.start", "status": reply.status, "headers": reply.headers}
-        )
-        await send({"type": "http.response.body", "body": reply.body, "more_body": is_unread})
-        if is_unread:
-            await _discard_body(receive)
-            await send({"type": "http.response.body"})
+        return reply, is_unread
 
     async def _limits(self, environ: WSGIEnvironment) -> tuple[int, int]:
         """The bytes that a body may have, and the seconds that it may take."""
@@ -102,7 +92,7 @@ class Bridge:
                 return MAX_UPLOAD_BYTES, UPLOAD_SECONDS
         return MAX_BODY_BYTES, BODY_SECONDS
 
-    def _try_on_loop(self, environ: WSGIEnvironment) -> _Reply | None:
+    def _try_on_loop(self, environ: WSGIEnvironment) -> Reply | None:
         try:
             return self._run(environ.copy())
         except Exception:
@@ -112,7 +102,7 @@ class Bridge:
         environ["wsgi.input"].seek(0)
         return None
 
-    def _run(self, environ: WSGIEnvironment) -> _Reply:
+    def _run(self, environ: WSGIEnvironment) -> Reply:
         head: list[Any] = []
         chunks: list[bytes] = []
 
@@ -126,67 +116,29 @@ class Bridge:
         finally:
             if hasattr(body, "close"):
                 body.close()
-        return _Reply(head[0], head[1], b"".join(chunks))
+        return Reply(head[0], head[1], b"".join(chunks))
 
 
-def _environ(scope: Message) -> WSGIEnvironment:
-    environ = {
-        "REQUEST_METHOD": scope["method"],
-        "SCRIPT_NAME": "",
-        "PATH_INFO": unquote_to_bytes(scope["raw_path"]).decode("latin-1"),
-        "RAW_URI": scope["raw_path"].decode("latin-1"),
-        "QUERY_STRING": scope["query_string"].decode("latin-1"),
-        "SERVER_NAME": scope["server"][0],
-        "SERVER_PORT": str(scope["server"][1]),
-        "SERVER_PROTOCOL": f"HTTP/{scope['http_version']}",
-        "REMOTE_ADDR": scope["client"][0] if scope["client"] else "",
-        "wsgi.version": (1, 0),
-        "wsgi.url_scheme": scope["scheme"],
-        "wsgi.input": BytesIO(),
-        "wsgi.errors": sys.stderr,
-        "wsgi.multithread": True,
-        "wsgi.multiprocess": True,
-        "wsgi.run_once": False,
-    }
-    for name, value in scope["headers"]:
-        if not (key := _key_of(name)):
-            continue
-        text = value.decode("latin-1")
-        if key in environ:
-            text = environ[key] + ("; " if key == "HTTP_COOKIE" else ",") + text
-        environ[key] = text
-    return environ
-
-
-@lru_cache(maxsize=128)
-def _key_of(header: bytes) -> str | None:
-    # X_Forwarded_For would pass a proxy untouched, and then pose as X-Forwarded-For.
-    if b"_" in header:
-        return None
-    key = header.decode("latin-1").upper().replace("-", "_")
-    return key if key in ("CONTENT_LENGTH", "CONTENT_TYPE") else f"HTTP_{key}"
-
-
-async def _collect_body(
-    environ: WSGIEnvironment, receive: Receive, limit: int, seconds: int
-) -> bool:
+async def _collect_body(environ: WSGIEnvironment, receive: Receive, limit: int) -> bool:
     """Returns whether the body is too long to read. The app then refuses it by its length."""
     if environ.pop("HTTP_TRANSFER_ENCODING", None) is None:
         declared = environ["CONTENT_LENGTH"]
         if declared.isdecimal() and int(declared) > limit:
             return True
-    body, has_more, deadline = bytearray(), True, monotonic() + seconds
+    body, has_more = bytearray(), True
     while has_more and len(body) <= limit:
-        message = await _receive_by(deadline, receive)
+        message = await receive()
         if message["type"] == "http.disconnect":
             raise ConnectionError
         body += message["body"]
         has_more = message.get("more_body", False)
     environ["CONTENT_LENGTH"], environ["wsgi.input"] = str(len(body)), BytesIO(body)
+    # Spares Werkzeug the watch for a client that breaks off.
+    environ["wsgi.input_terminated"] = True
     return has_more
 
 
-async def _discard_body(receive: Receive) -> None:
+async def discard_body(receive: Receive) -> None:
     """Closing on a client that is still sending would reset the connection, and lose the reply."""
     deadline = monotonic() + LINGER_SECONDS
     with suppress(TimeoutError):

@@ -1,7 +1,7 @@
 """gunicorn's event-loop worker, with bounds on slow clients and a stop that drops no request.
 
 The only module that uses gunicorn's private parts: it has no setting or hook for these bounds,
-for the body of an error reply, for the order in which a worker stops, or to spare a request's task.
+for the body of an error reply, for the order in which a worker stops, or to do without ASGI.
 """
 
 import asyncio
@@ -12,9 +12,13 @@ from contextlib import suppress
 from functools import partial
 from http import HTTPStatus
 from typing import Any
+from wsgiref.types import WSGIEnvironment
 
 from gunicorn.asgi.protocol import _CHUNK_PREFIXES, ASGIProtocol
 from gunicorn.workers.gasgi import ASGIWorker
+
+from .bridge import discard_body
+from .messages import Request, connection_environ, has_body, head_of, request_environ
 
 HEAD_SECONDS = 5
 REPLY_SECONDS = 30
@@ -25,6 +29,7 @@ MAX_HEAD_BYTES = 64 * 1024
 # Each keeps a whole reply in memory, and the API's documentation has files of over a megabyte.
 MAX_SLOW_READERS = 128
 _HEARTBEAT_SECONDS = 1
+_TIMER_RESOLUTION = 0.01
 
 _REFUSALS = {
     400: ("bad_request", "The request is not valid HTTP"),
@@ -47,6 +52,9 @@ _CHUNK_PREFIXES.clear()
 
 class Connection(ASGIProtocol):  # type: ignore[misc]
     _head_bytes = 0
+    _environ: WSGIEnvironment | None = None
+    _idle_until: float | None = None
+    _timer: asyncio.TimerHandle | None = None
 
     @property
     def waits_for_client(self) -> bool:
@@ -100,11 +108,52 @@ class Connection(ASGIProtocol):  # type: ignore[misc]
 
     def _forget(self) -> None:
         self.worker.connections.pop(self, None)
+        if self._timer:
+            self._timer.cancel()
         self.resume_writing()
 
-    def _serve_http_request(self, request: Any, sockname: Any, peername: Any) -> Any:
-        """gunicorn makes a task for each request, in case an app goes on after its reply."""
-        return self._handle_http_request(request, sockname, peername)
+    async def _serve_http_request(self, request: Request, sockname: Any, peername: Any) -> bool:
+        """Returns whether to keep the connection.
+
+        gunicorn's own is made for any ASGI app, and costs more than checking a token does.
+        """
+        body = self._body_receiver
+        try:
+            self._environ = self._environ or connection_environ(sockname, peername)
+            environ = request_environ(self._environ, request)
+            reply, is_unread = await self.app.answer(environ, body.receive, body._complete)
+            closes = is_unread or not body._complete or self._will_close(request, False)
+            head = head_of(reply, request, closes=closes)
+        except Exception:
+            self.log.exception("Error handling request")
+            self._send_error_response(500, "")
+            return False
+        if self._closed:
+            return False
+        self._safe_write(head + reply.body if has_body(reply, request) else head)
+        if self._flow_control.write_paused:
+            await self._flow_control.drain()
+        if is_unread:
+            body.expect_continue = False
+            await discard_body(body.receive)
+        return not closes
+
+    def _arm_keepalive_timer(self) -> None:
+        """One timer that is put off, where gunicorn makes and cancels one for each request."""
+        self._idle_until = self.worker.loop.time() + self.cfg.keepalive
+        self._timer = self._timer or self.worker.loop.call_at(self._idle_until, self._end_if_idle)
+
+    def _cancel_keepalive_timer(self) -> None:
+        self._idle_until = None
+
+    def _end_if_idle(self) -> None:
+        self._timer = None
+        if self._idle_until is None:
+            return
+        if self.worker.loop.time() < self._idle_until - _TIMER_RESOLUTION:
+            self._timer = self.worker.loop.call_at(self._idle_until, self._end_if_idle)
+        else:
+            self._keepalive_timeout()
 
     def _is_websocket_upgrade(self, request: Any) -> bool:
         return False

@@ -4,6 +4,7 @@ import asyncio
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from types import SimpleNamespace
 
 import httpx
 import pytest
@@ -12,6 +13,7 @@ from sqlalchemy import event
 from app.infra.errors import DatabaseUnavailable
 from app.models.sessions import UserSession
 from app.server.bridge import Bridge
+from app.server.messages import connection_environ, request_environ
 from app.services.oauth import client_credentials
 from app.services.revocation.publishing import replay_log
 from app.services.tokens import state
@@ -21,12 +23,33 @@ from tests.support.webhooks import LOOPBACK, Receiver
 on_sqlite = pytest.mark.parametrize("database", ["sqlite"])
 
 
+class BridgeTransport(httpx.AsyncBaseTransport):
+    def __init__(self, app):
+        self._bridge = Bridge(app, 4, app.wsgi_app.is_quick, lambda _: False, lambda: None)
+
+    async def handle_async_request(self, request):
+        path, _, query = request.url.raw_path.partition(b"?")
+        head = SimpleNamespace(
+            method=request.method,
+            raw_path=path,
+            query=query.decode(),
+            version=(1, 1),
+            headers_bytes=[(name.lower(), value) for name, value in request.headers.raw],
+        )
+
+        async def receive():
+            return {"type": "http.request", "body": request.read()}
+
+        environ = request_environ(connection_environ(("gatepost", 80), ("127.0.0.1", 1)), head)
+        reply, _ = await self._bridge.answer(environ, receive, has_arrived=True)
+        return httpx.Response(reply.status, headers=reply.headers, content=reply.body)
+
+
 def on_loop(gate, scenario):
     """Run `scenario(client)` against the bridge, on a thread that it may forbid to block."""
-    bridge = Bridge(gate.app, 4, gate.app.wsgi_app.is_quick, lambda _: False, lambda: None)
 
     async def run():
-        transport = httpx.ASGITransport(bridge)
+        transport = BridgeTransport(gate.app)
         async with httpx.AsyncClient(transport=transport, base_url="http://127.0.0.1") as client:
             return await scenario(client)
 

@@ -18,11 +18,12 @@ PROTOCOL, WORKER = "gunicorn.asgi.protocol:ASGIProtocol", "gunicorn.workers.gasg
 # What we call or override, and its parameters.
 FUNCTIONS = {
     f"{PROTOCOL}._arm_keepalive_timer": "self",
+    f"{PROTOCOL}._cancel_keepalive_timer": "self",
     f"{PROTOCOL}._check_h1c_protocol_available": "",
     f"{PROTOCOL}._close_transport": "self",
     f"{PROTOCOL}._feed_callback_parser": "self data",
-    f"{PROTOCOL}._handle_http_request": "self request sockname peername complete",
     f"{PROTOCOL}._is_websocket_upgrade": "self request",
+    f"{PROTOCOL}._keepalive_timeout": "self",
     f"{PROTOCOL}._safe_write": "self data",
     f"{PROTOCOL}._send_error_response": "self status message extra_headers",
     f"{PROTOCOL}._serve_http_request": "self request sockname peername",
@@ -43,8 +44,9 @@ FUNCTIONS = {
 # What we override, read or set, by the class or module that must go on using it.
 USES = {
     PROTOCOL: "_body_receiver _current_request _feed_callback_parser _is_websocket_upgrade "
-    "_send_error_response _serve_http_request _will_close",
-    "gunicorn.asgi.protocol:BodyReceiver": "_complete",
+    "_send_error_response _serve_http_request _will_close _closed _flow_control "
+    "_arm_keepalive_timer _cancel_keepalive_timer",
+    "gunicorn.asgi.protocol:BodyReceiver": "_complete expect_continue",
     WORKER: "_serve handle_exit_signal handle_quit_signal",
     "ldap3:Connection": "open",
     "ldap3.strategy.base:BaseStrategy": "_outstanding closed listening socket",

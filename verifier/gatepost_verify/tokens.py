@@ -5,8 +5,7 @@ import time
 from collections.abc import Callable, Iterable
 from copy import deepcopy
 from dataclasses import dataclass, field
-from hashlib import sha256
-from typing import Any, Generic, NamedTuple, TypeVar
+from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
 import jwt
 from jwt.algorithms import Algorithm
@@ -58,18 +57,30 @@ def _copy_nested(value: Any) -> Any:
     return deepcopy(value)
 
 
-class _Cache(Generic[_Key, _Value]):
-    """Two generations bound it, with no lock and no bookkeeping on a hit in `recent`."""
+class Cache(Generic[_Key, _Value]):
+    """Two generations bound it, with no lock and no bookkeeping on most hits."""
 
     def __init__(self, size: int) -> None:
         self._generation_size = max(1, size // 2)
-        self.recent: dict[_Key, _Value] = {}
-        self.older: dict[_Key, _Value] = {}
+        self._recent: dict[_Key, _Value] = {}
+        self._older: dict[_Key, _Value] = {}
+
+    def get(self, key: _Key) -> _Value | None:
+        value = self._recent.get(key)
+        if value is None and (value := self._older.get(key)) is not None:
+            self.put(key, value)
+        return value
 
     def put(self, key: _Key, value: _Value) -> None:
-        if len(self.recent) >= self._generation_size:
-            self.older, self.recent = self.recent, {}
-        self.recent[key] = value
+        if len(self._recent) >= self._generation_size:
+            self._older, self._recent = self._recent, {}
+        self._recent[key] = value
+
+
+class TokenCache(Protocol):
+    def get(self, token: str, /) -> CheckedToken | None: ...
+
+    def put(self, token: str, checked: CheckedToken, /) -> None: ...
 
 
 class _Signer(NamedTuple):
@@ -83,9 +94,6 @@ class TokenCheck:
 
     It knows nothing of revocation. When the keys change, make a new one: that also
     forgets every token that the old keys verified.
-
-    It remembers the claims of `cache_size` tokens. Of `digest_cache_size` tokens it remembers
-    only that they passed, in a twentieth of the memory, and reads their claims anew.
     """
 
     def __init__(
@@ -97,40 +105,26 @@ class TokenCheck:
         accept: Callable[[Claims], bool] = lambda claims: True,
         clock: Callable[[], float] = time.time,
         cache_size: int = DEFAULT_CACHE_SIZE,
-        digest_cache_size: int = 0,
+        cache: TokenCache | None = None,
     ) -> None:
         self._keys = {key.kid: key for key in keys}
         self._issuer = issuer
         self._audience = audience
         self._accept = accept
         self._clock = clock
-        self._tokens: _Cache[str, CheckedToken] = _Cache(cache_size)
-        self._kids: _Cache[bytes, str] | None = (
-            _Cache(digest_cache_size) if digest_cache_size else None
-        )
+        self._cache = cache or Cache[str, CheckedToken](cache_size)
         # Only headers that `jwt.decode` has accepted.
         self._signer_by_header: dict[str, _Signer] = {}
 
     def check(self, token: str, *, allow_expired: bool = False) -> CheckedToken:
         if not isinstance(token, str) or len(token) > MAX_TOKEN_LENGTH:
             raise TokenInvalid
-        checked = self._tokens.recent.get(token)
+        checked = self._cache.get(token)
         if checked is None:
-            checked = self._tokens.older.get(token) or self._recall(token)
-            self._tokens.put(token, checked)
+            checked = self._decode(token)
+            self._cache.put(token, checked)
         if checked.claims["exp"] <= self._clock() and not allow_expired:
             raise TokenExpired
-        return checked
-
-    def _recall(self, token: str) -> CheckedToken:
-        if self._kids is None or not token.isascii():
-            return self._decode(token)
-        digest = sha256(token.encode()).digest()
-        if kid := self._kids.recent.get(digest) or self._kids.older.get(digest):
-            checked = CheckedToken(kid, json.loads(base64url_decode(token.split(".")[1])))
-        else:
-            checked = self._decode(token)
-        self._kids.put(digest, checked.kid)
         return checked
 
     def _decode(self, token: str) -> CheckedToken:

@@ -3,9 +3,9 @@
 import json
 import math
 from collections.abc import Callable, Iterator, Sequence
-from functools import lru_cache
 from typing import Any, NamedTuple
 
+from pydantic_core import from_json
 from sqlalchemy import bindparam, select
 from sqlalchemy.orm import Session
 
@@ -47,13 +47,13 @@ class CredentialState(NamedTuple):
     scopes: list[str] | None = None
 
 
+_FIELD_COUNT = len(CredentialState._fields)
 Subject = tuple[Kind, str]
 _States = Iterator[tuple[str, CredentialState]]
 
 
-@lru_cache(maxsize=10_000)
 def parse(entry: bytes) -> CredentialState:
-    return CredentialState(*json.loads(entry.decode())[: len(CredentialState._fields)])
+    return CredentialState(*from_json(entry)[:_FIELD_COUNT])
 
 
 @batched("read")
