@@ -1,6 +1,7 @@
 """The routes that other services call all day, each beside a peer or beside `/auth/verify`."""
 
 import base64
+from dataclasses import replace
 
 from app.auth.cookie_choice import ACCESS_COOKIE, CSRF_COOKIE, PAGE_COOKIE
 
@@ -133,11 +134,18 @@ def introspect(site):
 
 
 def forward(site):
+    """A proxy sends the same headers to either route, and reading them is a part of the cost."""
     loads = forwarding(site)
+    alike = {
+        name.replace("forward", "verify"): replace(load, url=site.urls(VERIFY))
+        for name, load in loads.items()
+    }
+    bare = "verify, with no header but the token's"
     title = "`GET /auth/forward`, with the headers of a caller and its proxy."
-    result = Comparison(title, loads | {"verify": verifying(site)}, ROUNDS)
-    for name in loads:
-        result.ratio(name, "verify", "0.8")
+    result = Comparison(title, loads | alike | {bare: verifying(site)}, ROUNDS)
+    for name, yardstick in zip(loads, alike, strict=True):
+        result.ratio(name, yardstick, "0.8")
+        result.ratio(name, bare)
 
 
 def me(site):

@@ -15,6 +15,7 @@ FORWARD = "/auth/forward"
 REQUIRE = "/auth/require"
 # Where the WSGI environment holds the `Question`.
 QUESTION_KEY = "gatepost.question"
+_PREFIXES = (f"{FORWARD}/", f"{REQUIRE}/")
 _NO_DEMAND = "any"
 _MISPLACED = re.compile(rf"/({'|'.join(TAKEN)})s?=")
 
@@ -30,7 +31,7 @@ class Question(NamedTuple):
 
 
 def is_forwarded(path: str) -> bool:
-    return f"{path}/".startswith((f"{FORWARD}/", f"{REQUIRE}/"))
+    return f"{path}/".startswith(_PREFIXES)
 
 
 def rewrite(environ: WSGIEnvironment, mount: str) -> None:

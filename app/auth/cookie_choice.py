@@ -22,6 +22,7 @@ PAGE_COOKIE = "gatepost_session"
 CSRF_COOKIE = "gatepost_csrf"
 # Each costs a signature check and a look-up.
 MAX_OF_ONE_NAME = 8
+_PLAIN = bytes(range(ord(" "), ord("~") + 1)).replace(b'"', b"")
 
 
 class CookiesConflict(TokenRefused):
@@ -40,7 +41,7 @@ def cookie_values(environ: WSGIEnvironment, name: str) -> list[str]:
     header: str = environ.get("HTTP_COOKIE", "")
     if name not in header:
         return []
-    if '"' in header or not (header.isascii() and header.isprintable()):
+    if not header.isascii() or header.encode().translate(None, _PLAIN):
         values = parse_cookie(environ).getlist(name)
     else:
         # Werkzeug reads such a header in the same way, but takes longer than the token's check.

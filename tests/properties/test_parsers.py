@@ -14,6 +14,7 @@ from werkzeug.test import create_environ, run_wsgi_app
 from app.auth.cookie_choice import cookie_values
 from app.auth.identity import fix_encoding
 from app.auth.peers import peer_of
+from app.services.base.keyring import PassedTokens, Signer
 from app.services.revocation.feed import read_feed
 from app.services.tokens.claims import unsign_internal
 from config import Settings
@@ -129,13 +130,19 @@ def test_a_token_is_judged_alike_whatever_was_seen_before(token):
             return error.code
 
     options = {"issuer": "i", "audience": "a", "clock": lambda: 5}
-    fresh, used = (TokenCheck([KEY], **options, cache_size=1, digest_cache_size=99) for _ in "12")
-    expected = judged(fresh, token)
+    expected = judged(TokenCheck([KEY], **options), token)
 
-    for _ in range(2):
-        for other in ("x", "y"):
-            assert used.check(signed(USUAL | {"jti": other})).claims["jti"] == other
-        assert judged(used, token) == expected
+    for cache in (None, PassedTokens()):
+        used = TokenCheck([KEY], **options, cache=cache)
+        assert used.check(signed(USUAL | {"jti": "other"})).claims["jti"] == "other"
+        assert [judged(used, token), judged(used, token)] == [expected] * 2
+
+
+@given(st.dictionaries(st.text(st.characters()).filter("iss".__ne__), json_values, max_size=4))
+def test_the_signer_writes_what_pyjwt_would(claims):
+    ours = Signer(KEY.kid, "HS256", KEY.material).encode(claims)
+
+    assert ours == jwt.encode(claims, SECRET, "HS256", {"kid": KEY.kid})
 
 
 @on_sqlite

@@ -9,12 +9,12 @@ import secrets
 from collections.abc import Callable
 from contextlib import suppress
 from hashlib import sha256
-from typing import Any, NamedTuple
+from typing import Any
 
 import jwt
 from cryptography.hazmat.primitives import serialization
 from cryptography.hazmat.primitives.asymmetric import ec, ed25519, rsa
-from jwt.utils import base64url_decode
+from jwt.utils import base64url_decode, base64url_encode
 from pydantic_core import from_json
 from sqlalchemy import select
 from sqlalchemy.orm import Session
@@ -37,6 +37,7 @@ REMEMBERED_TOKENS = 500_000
 _KID_NONCE_LENGTH = 12
 _IS_SIGNING = SigningKey.state == KeyState.SIGNING.value
 _SIGNING_KID = select(SigningKey.kid).where(_IS_SIGNING)
+_dump_compact = json.JSONEncoder(separators=(",", ":")).encode
 _dump_sorted = json.JSONEncoder(sort_keys=True).encode
 RSA_BITS = 2048  # RFC 7518, section 3.3
 
@@ -48,10 +49,24 @@ _GENERATORS: dict[str, Callable[[], Any]] = {
 ALGORITHMS = (SHARED_SECRET_ALGORITHM, *_GENERATORS)
 
 
-class Signer(NamedTuple):
-    kid: str
-    algorithm: str
-    material: Any
+class Signer:
+    """Writes what `jwt.encode` would, which spends most of its time on vetting the key again."""
+
+    def __init__(self, kid: str, algorithm: str, material: Any) -> None:
+        self.kid = kid
+        self._algorithm = jwt.get_algorithm_by_name(algorithm)
+        self._key = self._algorithm.prepare_key(material)
+        self._header = _segment({"alg": algorithm, "kid": kid, "typ": "JWT"})
+
+    def encode(self, claims: Claims) -> str:
+        signed = b"%b.%b" % (self._header, _segment(claims))
+        return (
+            b"%b.%b" % (signed, base64url_encode(self._algorithm.sign(signed, self._key)))
+        ).decode()
+
+
+def _segment(members: Claims) -> bytes:
+    return base64url_encode(_dump_compact(members).encode())
 
 
 class PassedTokens:
@@ -68,7 +83,13 @@ class PassedTokens:
             return None
         text = token.encode()
         kid = self._kids.get(sha256(text).digest())
-        return CheckedToken(kid, from_json(base64url_decode(text.split(b".")[1]))) if kid else None
+        try:
+            return (
+                CheckedToken(kid, from_json(base64url_decode(text.split(b".")[1]))) if kid else None
+            )
+        except ValueError:
+            # This parser is the stricter one, as with half of a surrogate pair.
+            return None
 
     def put(self, token: str, checked: CheckedToken) -> None:
         self._kids.put(sha256(token.encode()).digest(), checked.kid)
@@ -128,7 +149,7 @@ class Keyring:
             claims["demo"] = True
         nonce = nonce or secrets.token_hex(8)
         claims["jti"] = f"{nonce}.{self._keychain.mac('jti', _covered(claims, nonce))}"
-        return jwt.encode(claims, key.material, key.algorithm, {"kid": key.kid}), claims["jti"]
+        return key.encode(claims), claims["jti"]
 
     def current_signer(self, db: Session) -> Signer:
         """Asked once in each unit of work."""

@@ -47,12 +47,13 @@ def issue_client_token(
     audience = optional_audience(rt, None, resource)
     scope = " ".join(_granted_scopes(client, wanted))
     now, lifetime = int(rt.clock.timestamp()), rt.settings.access_token_seconds
+    unique = secrets.token_hex(24)
     claims: Claims = {
         "sub": subject_of(client),
         "client_id": client.id,
         "scope": scope,
         "type": "client",
-        "sid": CLIENT_TOKEN_PREFIX + secrets.token_hex(16),
+        "sid": CLIENT_TOKEN_PREFIX + unique[:32],
         "tv": client.token_version,
         "iat": now,
         "exp": now + lifetime,
@@ -60,7 +61,7 @@ def issue_client_token(
     if audience:
         claims["aud"] = audience
     signer = _record(rt, Event("client.login.success", claims["sub"], client.id, peer))
-    return ClientToken(rt.keyring.sign(signer, claims)[0], lifetime, scope)
+    return ClientToken(rt.keyring.sign(signer, claims, nonce=unique[32:])[0], lifetime, scope)
 
 
 def _service(rt: Runtime, presented: Presented, peer: Peer, resource: str) -> Service:

@@ -50,11 +50,14 @@ def through_fastapi(verifier, guard, path, headers):
 
 
 def through_django(verifier, guard, path, headers):
+    from django.test import Client
+
     from gatepost_verify import django
     from tests.support.protected.django_project import DjangoProject, show_claims
 
     view = guard_for(django, **guard)(show_claims)
-    reply = DjangoProject(verifier, {"<name>": view}).get(path, headers=headers)
+    with DjangoProject(verifier, {"<name>": view}).settings():
+        reply = Client(SERVER_NAME="service").get(path, headers=headers)
     return reply.status_code, reply.json(), reply.headers
 
 
