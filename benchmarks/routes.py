@@ -4,6 +4,7 @@ import base64
 from dataclasses import replace
 
 from app.auth.cookie_choice import ACCESS_COOKIE, CSRF_COOKIE, PAGE_COOKIE
+from tests.support.server import Server
 
 from .installation import FEW, workers_of
 from .load import BEARER, Comparison, Load
@@ -164,9 +165,25 @@ def client_token(site):
     with Stage() as stage:
         peer = stage.node_peer("oidc_provider.js")
         theirs = granting(f"{peer.url}/token", "bench", peer.variables["PEER_SECRET"])
-        contenders = {"Gatepost": granting_ours(site), "oidc-provider": _compiled(theirs)}
+        ours = granting_ours(site)
+        unlogged = [stage.enter_context(_without_request_log(node)) for node in site.nodes]
+        contenders = {
+            "Gatepost": ours,
+            "Gatepost, LOG_LEVEL=warning": replace(
+                ours, url=[f"{node.url}/auth/token" for node in unlogged]
+            ),
+            "oidc-provider": _compiled(theirs),
+        }
         title = "The `client_credentials` grant. oidc-provider signs HS256 JWTs, and stores none."
-        Comparison(title, contenders, ROUNDS).ratio(*contenders, "1")
+        result = Comparison(title, contenders, ROUNDS)
+    result.ratio("Gatepost", "oidc-provider", "1")
+    result.ratio("Gatepost, LOG_LEVEL=warning", "oidc-provider")
+
+
+def _without_request_log(node):
+    """A twin on the same stores. The peer logs no request either."""
+    settings = node.variables | {"PORT": None, "LOG_LEVEL": "warning"}
+    return Server(node.folder, command=node.command, **settings)
 
 
 def _compiled(load):

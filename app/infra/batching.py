@@ -13,10 +13,12 @@ from collections.abc import Callable, Hashable, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextvars import copy_context
 from dataclasses import dataclass, field
-from typing import Any, Generic, Literal, TypeVar, cast
+from types import TracebackType
+from typing import Any, Generic, Literal, NamedTuple, TypeVar, cast
 
 from greenlet import getcurrent, greenlet
 
+from .errors import Unavailable
 from .threads import WouldBlock, forbid_blocking
 
 Owner = TypeVar("Owner", bound=Hashable)
@@ -26,6 +28,8 @@ Result = TypeVar("Result")
 Kind = Literal["cache", "read", "write"]
 
 MAX_BATCH = 500
+# More than a worker has connections, so only clients that have left can fill a queue.
+MAX_QUEUE = 4000
 MAX_WAITING = 500
 _MAX_IDLE_TASKS = 64
 # How many turns of the loop a request takes from its socket to a batch of each kind.
@@ -34,32 +38,35 @@ _TURNS = {"cache": 3, "read": 8, "write": 8}
 _THREADS = 8
 
 
+class _Failure(NamedTuple):
+    error: Exception
+    # Each raise would otherwise add its frames to those of the request before.
+    traceback: TracebackType | None = None
+
+
 class Batched(Generic[Owner, Item, Result]):
-    """`work` returns a result for each item, in order. One that is an exception is raised."""
+    """`work` returns a result for each item, in order. What it raises is raised in each caller."""
 
     def __init__(
-        self, work: Callable[[Owner, Sequence[Item]], Sequence[Result | Exception]], kind: Kind
+        self, work: Callable[[Owner, Sequence[Item]], Sequence[Result]], kind: Kind
     ) -> None:
         self.work = work
         self.kind = kind
 
     def __call__(self, owner: Owner, item: Item) -> Result:
         task = getcurrent()
-        if isinstance(task, _Task):
-            task.has_written = task.has_written or self.kind == "write"
-            result = task.batcher.join(self, owner, item, task)
-        else:
-            (result,) = self.work(owner, [item])
-        if isinstance(result, Exception):
-            raise result
-        return cast(Result, result)
+        if not isinstance(task, _Task):
+            return self.work(owner, [item])[0]
+        task.has_written = task.has_written or self.kind == "write"
+        result: Result = task.batcher.join(self, owner, item, task)
+        if isinstance(result, _Failure):
+            raise result.error.with_traceback(result.traceback)
+        return result
 
 
 def batched(
     kind: Kind,
-) -> Callable[
-    [Callable[[Owner, Sequence[Item]], Sequence[Result | Exception]]], Batched[Owner, Item, Result]
-]:
+) -> Callable[[Callable[[Owner, Sequence[Item]], Sequence[Result]]], Batched[Owner, Item, Result]]:
     return lambda work: Batched(work, kind)
 
 
@@ -97,7 +104,7 @@ class _Task(greenlet):  # type: ignore[misc]
     def run(self, job: Callable[[], Any], future: asyncio.Future[Any]) -> None:
         idle = self.batcher.idle
         while True:
-            self.has_written = False
+            self.future, self.has_written = future, False
             try:
                 result = job()
             except Exception as error:
@@ -109,7 +116,7 @@ class _Task(greenlet):  # type: ignore[misc]
             if len(idle) >= _MAX_IDLE_TASKS:
                 return
             # What the request held, a secret perhaps, must not stay until the next one.
-            job = future = result = cast(Any, None)
+            job = self.future = future = result = cast(Any, None)
             idle.append(self)
             job, future = self.park()
 
@@ -129,7 +136,7 @@ class _Queue:
         try:
             return self.function.work(self.owner, items)
         except Exception as error:
-            return [error] * len(items)
+            return [_Failure(error, error.__traceback__)] * len(items)
 
 
 class Batcher:
@@ -154,6 +161,8 @@ class Batcher:
         queue = self._queues.get((function, owner))
         if queue is None:
             queue = self._queues[function, owner] = _Queue(function, owner)
+        if len(queue.waiting) >= MAX_QUEUE:
+            raise Unavailable
         queue.waiting.append((item, task))
         if not queue.is_busy:
             queue.is_busy = True
@@ -168,12 +177,21 @@ class Batcher:
             self._begin(queue)
 
     def _begin(self, queue: _Queue) -> None:
-        batch, queue.waiting = queue.waiting[:MAX_BATCH], queue.waiting[MAX_BATCH:]
-        items, tasks = zip(*batch, strict=True)
+        due, queue.waiting = queue.waiting[:MAX_BATCH], queue.waiting[MAX_BATCH:]
+        items, tasks = [], []
+        for item, task in due:
+            if task.future.cancelled():
+                # Its client has left, and must still be able to spend its token in a retry.
+                task.switch(_Failure(Unavailable()))
+            else:
+                items.append(item)
+                tasks.append(task)
+        if not tasks:
+            return self._finish(queue, [], [])
         if queue.function.kind == "cache":
             results = queue.work(items)
             # As when it has to connect first.
-            if not isinstance(results[0], WouldBlock):
+            if not (isinstance(results[0], _Failure) and isinstance(results[0].error, WouldBlock)):
                 return self._finish(queue, tasks, results)
         done = self.loop.run_in_executor(self._threads, queue.work, items)
         return done.add_done_callback(lambda _: self._finish(queue, tasks, done.result()))

@@ -1,10 +1,13 @@
 """Unicode normal forms, search keys, and which known name a near miss meant."""
 
+import json
 import re
 import unicodedata
 from collections.abc import Iterable, Mapping
 from functools import lru_cache
-from typing import Literal
+from typing import Any, Literal
+
+from pydantic_core import from_json
 
 # The accents of Latin, Greek and Cyrillic. In other scripts a mark makes another letter.
 _ACCENTS = dict.fromkeys(range(0x300, 0x370))
@@ -106,3 +109,12 @@ class Spellings:
                     ):
                         return self._names[known]
         return None
+
+
+def parse_json(text: bytes) -> Any:
+    """As `json.loads`, in a third of the time."""
+    try:
+        return from_json(text)
+    except ValueError:
+        # The quick one is the stricter one, as with half of a surrogate pair.
+        return json.loads(text)

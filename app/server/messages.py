@@ -70,7 +70,9 @@ def head_of(reply: Reply, request: Request, *, closes: bool) -> bytes:
     status, headers, body = reply
     if has_body(reply, request) and (length := ("Content-Length", str(len(body)))) not in headers:
         headers = [*(one for one in headers if one[0].lower() != "content-length"), length]
-    lines = [_first_lines(request.version, status, int(time.time())), *map(": ".join, headers)]
+    # Werkzeug dates the files that it sends.
+    own = [f"{name}: {value}" for name, value in headers if name != "Date"]
+    lines = [_first_lines(request.version, status, int(time.time())), *own]
     if closes:
         lines.append("Connection: close")
     head = "\r\n".join(lines).encode("latin-1")

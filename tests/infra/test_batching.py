@@ -10,12 +10,14 @@ import httpx
 import pytest
 from sqlalchemy import event
 
+from app.infra import batching
 from app.infra.errors import DatabaseUnavailable
 from app.models.sessions import UserSession
 from app.server.bridge import Bridge
 from app.server.messages import connection_environ, request_environ
 from app.services.oauth import client_credentials
 from app.services.revocation.publishing import replay_log
+from app.services.sessions import refresh
 from app.services.tokens import state
 from tests.support.clients import ADMIN_KEY, claims_of, ok, refusal
 from tests.support.webhooks import LOOPBACK, Receiver
@@ -291,6 +293,44 @@ def test_a_session_that_is_being_ended_holds_up_no_other_refresh(gate):
         return await waiting
 
     assert refusal(on_loop(gate, scenario)) == (401, "token_revoked")
+
+
+@on_sqlite
+def test_behind_a_stalled_batch_few_wait_and_who_has_left_spends_nothing(gate, monkeypatch):
+    first, gone, refused = pairs_of(gate, "ada", "bob", "eve")
+    is_stalled, may_go_on, claim = threading.Event(), threading.Event(), refresh._claim
+
+    def stalling(*arguments):
+        is_stalled.set()
+        may_go_on.wait(30)
+        return claim(*arguments)
+
+    async def scenario(client):
+        def send(pair):
+            return asyncio.create_task(client.post("/auth/refresh", **refreshing(pair)[2]))
+
+        stalled = send(first)
+        await asyncio.to_thread(is_stalled.wait, 30)
+        leaving, too_many = send(gone), send(refused)
+        assert (await too_many).status_code == 503
+        leaving.cancel()
+        may_go_on.set()
+        ok(await stalled)
+        await asyncio.sleep(0.1)
+        return [await send(pair) for pair in (gone, refused)]
+
+    monkeypatch.setattr(refresh, "_claim", stalling)
+    monkeypatch.setattr(batching, "MAX_QUEUE", 1)
+
+    assert [reply.status_code for reply in on_loop(gate, scenario)] == [200, 200]
+
+
+@on_sqlite
+def test_a_hook_runs_under_no_lock_at_a_refresh(gate):
+    (pair,) = pairs_of(gate, "ada")
+    gate.rt.claim_hooks.append(lambda user: {"other": gate.add_user("bob").username})
+
+    assert claims_of(ok(gate.refresh(pair))["access_token"])["other"] == "bob"
 
 
 @on_sqlite

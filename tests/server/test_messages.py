@@ -18,8 +18,10 @@ def lines_of(headers, status=200, method="GET", closes=False):
     return lines
 
 
-@pytest.mark.parametrize("given", [[], [("Content-Length", "4")], [("content-length", "99")]])
-def test_the_length_is_that_of_the_body(given):
+@pytest.mark.parametrize(
+    "given", [[], [("Content-Length", "4")], [("content-length", "99"), ("Date", "then")]]
+)
+def test_there_is_one_date_and_the_length_is_that_of_the_body(given):
     assert lines_of(given, closes=True) == ["Content-Length: 4", "Connection: close"]
 
 

@@ -15,7 +15,6 @@ import jwt
 from cryptography.hazmat.primitives import serialization
 from cryptography.hazmat.primitives.asymmetric import ec, ed25519, rsa
 from jwt.utils import base64url_decode, base64url_encode
-from pydantic_core import from_json
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
@@ -23,6 +22,7 @@ from app.infra.clock import Clock
 from app.infra.crypto.keychain import Keychain, root_secrets
 from app.infra.database.transactions import Database
 from app.infra.errors import Unavailable
+from app.infra.text import parse_json
 from app.models.tokens import KeyState, SigningKey
 from config import Settings
 from gatepost_verify import Claims
@@ -33,7 +33,7 @@ from gatepost_verify.tokens import Cache, CheckedToken, TokenCheck
 # How long a `kid` of ours that the database lacks, as after a restore, is not looked for again.
 MISSING_SECONDS = 5
 # At about 130 bytes each.
-REMEMBERED_TOKENS = 500_000
+REMEMBERED_TOKENS, REMEMBERED_OF_A_RESOURCE = 500_000, 20_000
 _KID_NONCE_LENGTH = 12
 _IS_SIGNING = SigningKey.state == KeyState.SIGNING.value
 _SIGNING_KID = select(SigningKey.kid).where(_IS_SIGNING)
@@ -75,21 +75,15 @@ class PassedTokens:
     That takes a twentieth of the memory of the claims, and a few microseconds.
     """
 
-    def __init__(self) -> None:
-        self._kids = Cache[bytes, str](REMEMBERED_TOKENS)
+    def __init__(self, size: int = REMEMBERED_TOKENS) -> None:
+        self._kids = Cache[bytes, str](size)
 
     def get(self, token: str) -> CheckedToken | None:
         if not token.isascii():
             return None
         text = token.encode()
         kid = self._kids.get(sha256(text).digest())
-        try:
-            return (
-                CheckedToken(kid, from_json(base64url_decode(text.split(b".")[1]))) if kid else None
-            )
-        except ValueError:
-            # This parser is the stricter one, as with half of a surrogate pair.
-            return None
+        return CheckedToken(kid, parse_json(base64url_decode(text.split(b".")[1]))) if kid else None
 
     def put(self, token: str, checked: CheckedToken) -> None:
         self._kids.put(sha256(token.encode()).digest(), checked.kid)
@@ -200,25 +194,25 @@ class Keyring:
     def _rebuild_check(self) -> TokenCheck:
         # Threads may race here. A check that lacks a key is simply rebuilt when that key is met.
         self._other_checks: dict[str, TokenCheck] = {}
-        check = self._check = self._check_for(self._settings.jwt_audience)
+        check = self._check = self._check_for(self._settings.jwt_audience, REMEMBERED_TOKENS)
         return check
 
     def _check_of(self, audience: str) -> TokenCheck:
         """Kept only for the operator's resources, since a token can name any audience."""
         checks = self._other_checks
-        check = checks.get(audience) or self._check_for(audience)
+        check = checks.get(audience) or self._check_for(audience, REMEMBERED_OF_A_RESOURCE)
         if audience in self._settings.oauth_resources:
             checks[audience] = check
         return check
 
-    def _check_for(self, audience: str) -> TokenCheck:
+    def _check_for(self, audience: str, remembered: int) -> TokenCheck:
         return TokenCheck(
             self._keys.copy().values(),
             issuer=self._settings.issuer,
             audience=audience,
             accept=self._issued_here,
             clock=self._clock.timestamp,
-            cache=PassedTokens(),
+            cache=PassedTokens(remembered),
         )
 
     def _issued_here(self, claims: Claims) -> bool:

@@ -11,7 +11,6 @@ from app.models.sessions import UserSession
 from app.services.access.permissions import InvalidScope
 from app.services.base.audit import Event, audit_many
 from app.services.base.callers import CLIENT_SUBJECT_PREFIX, Peer
-from app.services.base.keyring import Signer
 from app.services.base.runtime import Runtime
 from app.services.sessions.sign_in import InvalidClient, UnauthorizedClient
 from app.services.tokens.claims import unsign_internal
@@ -47,21 +46,19 @@ def issue_client_token(
     audience = optional_audience(rt, None, resource)
     scope = " ".join(_granted_scopes(client, wanted))
     now, lifetime = int(rt.clock.timestamp()), rt.settings.access_token_seconds
-    unique = secrets.token_hex(24)
     claims: Claims = {
         "sub": subject_of(client),
         "client_id": client.id,
         "scope": scope,
         "type": "client",
-        "sid": CLIENT_TOKEN_PREFIX + unique[:32],
+        "sid": CLIENT_TOKEN_PREFIX + secrets.token_hex(16),
         "tv": client.token_version,
         "iat": now,
         "exp": now + lifetime,
     }
     if audience:
         claims["aud"] = audience
-    signer = _record(rt, Event("client.login.success", claims["sub"], client.id, peer))
-    return ClientToken(rt.keyring.sign(signer, claims, nonce=unique[32:])[0], lifetime, scope)
+    return ClientToken(_issue(rt, (claims, peer)), lifetime, scope)
 
 
 def _service(rt: Runtime, presented: Presented, peer: Peer, resource: str) -> Service:
@@ -76,12 +73,17 @@ def _service(rt: Runtime, presented: Presented, peer: Peer, resource: str) -> Se
 
 
 @batched("write")
-def _record(rt: Runtime, events: Sequence[Event]) -> list[Signer]:
-    """No token is signed before its audit event is committed."""
+def _issue(rt: Runtime, wanted: Sequence[tuple[Claims, Peer]]) -> list[str]:
+    """No token is signed before its audit event is committed, nor under the database's lock."""
+    events = [
+        Event("client.login.success", claims["sub"], claims["client_id"], peer)
+        for claims, peer in wanted
+    ]
     with rt.db.write() as db:
         signer = rt.keyring.current_signer(db)
         audit_many(rt, db, events)
-    return [signer] * len(events)
+    # The `sid` is random, and so serves as the nonce of the `jti`.
+    return [rt.keyring.sign(signer, claims, claims["sid"][-16:])[0] for claims, _ in wanted]
 
 
 def _granted_scopes(client: Service, wanted: Sequence[str]) -> list[str]:

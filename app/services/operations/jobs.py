@@ -10,6 +10,7 @@ from app.services.base.runtime import Runtime
 from app.services.oauth.registration import sweep_unused_clients
 from app.services.revocation.news import LOOK_SECONDS, NewsWatch
 from app.services.revocation.one_factor import apply_require_mfa
+from app.services.revocation.publishing import STALE_WINDOW
 from app.services.revocation.renewal import RENEWAL_SECONDS, RedisWatch
 from app.services.users.peppers import drop_unused_peppers
 
@@ -48,7 +49,8 @@ def sweep(rt: Runtime) -> None:
         if table.name == "revocations":
             # The newest stays, since it is what the cursors of idle followers point at.
             newest = select(func.max(table.c.position)).correlate(None).scalar_subquery()
-            due.append(table.c.position < newest)
+            # And any that a Redis which was away may yet need replayed.
+            due += [table.c.position < newest, table.c.created_at < now - STALE_WINDOW]
         batch = select(*table.primary_key).where(*due).limit(SWEEP_BATCH).correlate(None)
         removal = delete(table).where(tuple_(*table.primary_key).in_(batch))
         deleted = SWEEP_BATCH

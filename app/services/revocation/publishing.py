@@ -16,7 +16,7 @@ from app.services.base.runtime import Runtime
 from . import fencing, namespace
 
 # No copy in Redis predates a revocation that is older than this.
-_STALE_WINDOW = timedelta(seconds=ENTRY_SECONDS + LEASE_SECONDS + 60)
+STALE_WINDOW = timedelta(seconds=ENTRY_SECONDS + LEASE_SECONDS + 60)
 _REPLAYED = "replayed"
 _BATCH = 500
 
@@ -42,7 +42,7 @@ def _delete_copies(rt: Runtime, subjects: Sequence[tuple[str, str]]) -> set[byte
 
 
 def _entries_of_users(rt: Runtime, user_ids: list[str]) -> list[str]:
-    since = rt.clock.now() - _STALE_WINDOW
+    since = rt.clock.now() - STALE_WINDOW
     names = []
     with rt.db.read() as db:
         for kind, model in ((Kind.SESSION, UserSession), (Kind.API_KEY, ApiKey)):
@@ -88,7 +88,7 @@ def _resume_from(rt: Runtime, run: bytes) -> int:
 def _log_after(rt: Runtime, position: int) -> Sequence[Revocation]:
     due = select(Revocation).where(Revocation.position > position)
     if position == 0:
-        due = due.where(Revocation.created_at > rt.clock.now() - _STALE_WINDOW)
+        due = due.where(Revocation.created_at > rt.clock.now() - STALE_WINDOW)
     with rt.db.read() as db:
         return db.scalars(due.order_by(Revocation.position).limit(_BATCH)).all()
 

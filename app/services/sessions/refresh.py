@@ -72,7 +72,8 @@ def refresh(
         raise TokenInvalid("This refresh token needs the client that it was issued to")
     if rt.settings.is_strict:
         _require_own_client(rt, claims, client)
-    if workspace_id is None and scopes is None:
+    # A hook is someone else's code, and may be slow, so it gets no lock to hold.
+    if workspace_id is None and scopes is None and not rt.claim_hooks:
         refusal, pair = _spend_together(rt, claims)
         if pair:
             return pair

@@ -5,11 +5,11 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
-from pydantic_core import from_json
 from sqlalchemy import bindparam, select
 from sqlalchemy.orm import Session
 
 from app.infra.batching import batched
+from app.infra.text import parse_json
 from app.models.clients import CLIENT_TOKEN_PREFIX, Client, RevokedClientToken
 from app.models.sessions import UserSession
 from app.models.tokens import ApiKey, Kind, SigningKey
@@ -53,7 +53,7 @@ _States = Iterator[tuple[str, CredentialState]]
 
 
 def parse(entry: bytes) -> CredentialState:
-    return CredentialState(*from_json(entry)[:_FIELD_COUNT])
+    return CredentialState(*parse_json(entry)[:_FIELD_COUNT])
 
 
 @batched("read")

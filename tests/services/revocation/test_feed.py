@@ -188,3 +188,20 @@ def test_none_is_missed_when_transactions_commit_out_of_order(gate, make_gate, s
     committed = [id_ for id_ in begun if id_ not in rolled_back]
     assert sorted(seen) == sorted(committed)
     assert seen != committed, "no transaction overtook another, so nothing was shown"
+
+
+@on_sqlite
+def test_a_revocation_outlasts_the_sweep_while_a_copy_may(make_gate, service):
+    gate = make_gate(access_token_expire_minutes=1)
+    with gate.rt.db.write() as db:
+        db.execute(update(Installation).values(longest_access_seconds=60))
+    for name in ("one", "two"):
+        ok(gate.patch(service.path, {"name": name}, token=ADMIN_KEY))
+
+    def left_after(minutes):
+        gate.clock.advance(minutes=minutes)
+        sweep(gate.rt)
+        with gate.rt.db.read() as db:
+            return db.query(Revocation).count()
+
+    assert [left_after(30), left_after(2)] == [2, 1]

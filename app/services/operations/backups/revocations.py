@@ -100,7 +100,6 @@ AND EXISTS (SELECT 1 FROM main.sessions WHERE user_id = live.id AND revoked_at I
 UNION ALL
 SELECT 'client', live.id, coalesce(saved.token_version, live.token_version + 1)
 FROM main.clients AS live LEFT JOIN backup.clients AS saved USING (id)
-WHERE live.token_version IS NOT saved.token_version
 UNION ALL
 SELECT 'api_key', id, NULL FROM main.api_keys WHERE revoked_at IS NULL
 """
