@@ -97,7 +97,7 @@ def test_rights_that_were_given_since_end_here_and_for_verifiers(gate):
     tokens = [nurse.token, joiner.token, later.token, later_client.token()]
     for credential in (*tokens, key):
         ok(gate.verify(credential))
-    cursor = follower.feed()["next_cursor"]
+    cursor, unchanged = follower.feed()["next_cursor"], follower.token()
 
     go_back(gate.settings, backup)
 
@@ -108,7 +108,10 @@ def test_rights_that_were_given_since_end_here_and_for_verifiers(gate):
         joiner.id,
         claims_of(later.token)["sid"],
         later_client.id,
+        # Only for the sake of Redis's copy: it ends no token.
+        follower.id,
     }
+    ok(gate.verify(unchanged))
     nurse.refresh()
     assert claims_of(nurse.token)["scope"] == "chart:read"
     actions = [event.action for event in gate.audit_events()]
@@ -127,6 +130,22 @@ def test_redis_is_not_believed_even_if_the_command_dies_right_after_its_commit(g
 
     replay_log(gate.rt)
     assert [gate.verify(one).status_code for one in credentials] == [401, 401]
+
+
+def test_nor_is_its_copy_of_a_client_that_the_backup_has_switched_off(gate, monkeypatch):
+    client = OAuthClient(gate)
+    ok(client.change(is_active=False))
+    backup = back_up(gate)
+    ok(client.change(is_active=True))
+    replay_log(gate.rt)
+    client.token()
+    monkeypatch.setattr("app.services.revocation.log.publish", lambda *_: 1 / 0)
+
+    with pytest.raises(ZeroDivisionError):
+        go_back(gate.settings, backup)
+
+    replay_log(gate.rt)
+    assert client.grant().status_code == 401
 
 
 @pytest.mark.parametrize("keep_sessions", [False, True])
