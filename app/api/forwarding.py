@@ -43,6 +43,8 @@ def rewrite(environ: WSGIEnvironment, mount: str) -> None:
 
 def _read(environ: WSGIEnvironment, mount: str) -> Question:
     method, query = environ["REQUEST_METHOD"], environ.get("QUERY_STRING", "")
+    if environ.get("RAW_URI") == mount + FORWARD:
+        return Question(method, None, query)
     path, tail = _raw_path(environ, mount), f"?{query}" if query else ""
     if path.startswith(REQUIRE):
         demands, _, rest = path.removeprefix(REQUIRE)[1:].partition("/")

@@ -7,11 +7,9 @@ from collections.abc import Iterable
 from typing import Any
 from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
 
-from structlog.contextvars import bind_contextvars, reset_contextvars
-
 from app.auth.context import CALLER_KEY
 from app.auth.peers import ip_of
-from app.infra.logs import log
+from app.infra.logs import current_request_id, log
 from app.services.operations.monitoring import RequestMetrics, known_method
 from config import Settings
 
@@ -52,11 +50,11 @@ class Observer:
             self._record(environ, route or _matched_route(environ), status[:3], seconds)
             return start_response(status, [*headers, (REQUEST_ID_HEADER, request_id)], *error)
 
-        bound = bind_contextvars(request_id=request_id)
+        bound = current_request_id.set(request_id)
         try:
             return app(environ, respond)
         finally:
-            reset_contextvars(**bound)
+            current_request_id.reset(bound)
 
     def _record(
         self, environ: WSGIEnvironment, route: str, status: str, seconds: float | None

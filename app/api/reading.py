@@ -28,7 +28,10 @@ Shape = TypeVar("Shape", bound=BaseModel)
 
 
 def refuse_oversized_body(environ: WSGIEnvironment) -> None:
-    if (get_content_length(environ) or 0) > MAX_BODY_BYTES:
+    if (
+        environ.get("CONTENT_LENGTH", "0") != "0"
+        and (get_content_length(environ) or 0) > MAX_BODY_BYTES
+    ):
         raise TooLarge
 
 
@@ -91,7 +94,7 @@ def validate(shape: type[Shape], fields: dict[str, Any]) -> Shape:
 
 
 def _refuse_near_misses(shape: type[BaseModel], fields: dict[str, Any]) -> None:
-    if shape.model_config.get("extra") == "forbid":
+    if fields.keys() <= _names_taken(shape) or shape.model_config.get("extra") == "forbid":
         return
     # A demo's pair lists its permissions, and may be posted back whole to be refreshed.
     if fields.get("demo_mode") is True and "access_token" in fields:
@@ -132,7 +135,9 @@ def _require_storable(name: str, value: Any, depth: int = 0) -> None:
     if depth > MAX_JSON_DEPTH:
         raise BadRequest(f"JSON may be nested {MAX_JSON_DEPTH} deep", code="body_unreadable")
     if isinstance(value, str):
-        if "\0" in value or value.encode(errors="replace").decode() != value:
+        if "\0" in value or not (
+            value.isascii() or value.encode(errors="replace").decode() == value
+        ):
             raise Invalid({_label(name): "Use valid Unicode text, with no NUL"})
     elif isinstance(value, dict | list):
         for item in [*value, *value.values()] if isinstance(value, dict) else value:

@@ -34,7 +34,8 @@ def presented_client(call: Call, form: ClientForm | None = None) -> Presented:
 def _basic(header: str) -> Presented:
     # The RFC form-encodes both parts and curl does not. Ours hold no % or +, so one reading fits.
     if basic := Authorization.from_header(header):
-        client_id, secret = (unquote_plus(part or "") for part in (basic.username, basic.password))
+        client_id = unquote_plus(basic.parameters.get("username") or "")
+        secret = unquote_plus(basic.parameters.get("password") or "")
         if "\0" not in client_id:
             return Presented(client_id.strip(), secret.strip())
     raise InvalidClient("The Basic credentials cannot be read")

@@ -8,6 +8,7 @@ from pydantic import ConfigDict, Field
 from app.api.endpoints import Call, Resource
 from app.api.oauth_errors import OAuthError, OAuthErrorReply, restated
 from app.api.reading import body_fields, validate
+from app.api.replies import Reply, json_reply
 from app.api.schemas import Input, Ok, Output, Text, Time
 from app.auth.access import checked_by_route
 from app.services.base.paging import MAX_PAGE_SIZE
@@ -90,12 +91,14 @@ class Feed(Output):
     )
 
 
-@api.post("/oauth/introspect", _SERVICE, quick=True, accepts=_FORM, **_AS_CLIENT)
-def introspect(call: Call) -> Introspection:
+@api.post(
+    "/oauth/introspect", _SERVICE, quick=True, reply=Introspection, accepts=_FORM, **_AS_CLIENT
+)
+def introspect(call: Call) -> Reply:
     """Ask whether a token or API key is good (RFC 7662)."""
     form = validate(AboutToken, body_fields(call.request))
     authenticate_service(call.rt, presented_client(call, form), call.peer)
-    return Introspection.model_validate(presented_tokens.introspect(call.rt, form.require_token()))
+    return json_reply(presented_tokens.introspect(call.rt, form.require_token()))
 
 
 @api.post("/oauth/revoke", _ANY_CLIENT, any_origin=True, accepts=_FORM, **_AS_CLIENT)
