@@ -69,8 +69,10 @@ class Server(BaseApplication):  # type: ignore[misc]
 
     def _prepare_worker(self, arbiter: Any, worker: Any) -> None:
         # Until the worker sets its own, the arbiter's handlers would swallow an order to stop.
-        for stop in (signal.SIGTERM, signal.SIGINT, signal.SIGQUIT):
+        for stop in (signal.SIGINT, signal.SIGQUIT):
             signal.signal(stop, lambda number, frame: os._exit(0))
+        # It may be the last to hold the port, and must then answer those who are queued there.
+        signal.signal(signal.SIGTERM, lambda number, frame: worker.handle_exit_signal())
         if rt := runtime_of(self._app):
             rt.jobs.start()
 

@@ -2,7 +2,9 @@
 
 import os
 import signal
+import sys
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 
@@ -103,6 +105,32 @@ def test_a_rolling_restart_behind_nginx_drops_no_request(store_variables, tmp_pa
                 assert node.process.wait(30) == 0
                 node.start()
                 let_some_pass()
+
+
+SLOW_TO_START = """
+import pathlib, time
+from app.cli import main
+from app.infra.threads import Jobs
+def start(self, begin=Jobs.start):
+    pathlib.Path("starting").touch()
+    while not pathlib.Path("go").exists():
+        time.sleep(0.02)
+    begin(self)
+Jobs.start = start
+main(["serve", "--workers", "1"])
+"""
+
+
+def test_a_worker_that_is_stopped_while_it_starts_answers_those_who_are_queued(tmp_path):
+    server = Server(tmp_path, command=[sys.executable, "-c", SLOW_TO_START])
+    server.is_ready = (tmp_path / "starting").exists
+    with server, connect(server, head("GET /health")) as client:
+        server.process.terminate()
+        # For the arbiter to close its copy of the port, and to pass the signal on.
+        time.sleep(0.5)
+        (tmp_path / "go").touch()
+
+        assert read_reply(client)[0] == 200
 
 
 def test_a_request_that_is_under_way_is_answered_after_the_port_has_closed(start_server):
