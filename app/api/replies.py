@@ -34,7 +34,7 @@ _ANY_ORIGIN = {
 
 
 class Reply(NamedTuple):
-    """JSON, without the cost of a `Response`."""
+    """Without the cost of a `Response`. One that a handler returns is JSON."""
 
     status: int
     headers: list[tuple[str, str]]

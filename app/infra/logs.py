@@ -11,7 +11,7 @@ from structlog.typing import EventDict, FilteringBoundLogger, Processor
 from config import Settings
 
 log: FilteringBoundLogger = structlog.get_logger()
-# Set for each request, at a tenth of the cost of structlog's own binding.
+# Set for each request, since structlog's own binding costs more.
 current_request_id: ContextVar[str | None] = ContextVar("request_id", default=None)
 
 _SERVER_LOGGERS = ("gunicorn.error", "werkzeug")

@@ -111,8 +111,11 @@ class Spellings:
         return None
 
 
+compact_json = json.JSONEncoder(separators=(",", ":")).encode
+
+
 def parse_json(text: bytes) -> Any:
-    """As `json.loads`, in a third of the time."""
+    """As `json.loads`, but quicker."""
     try:
         return from_json(text)
     except ValueError:

@@ -15,11 +15,10 @@ from typing import Any
 from wsgiref.types import WSGIApplication, WSGIEnvironment
 
 from app.api.reading import MAX_BODY_BYTES
+from app.api.replies import Reply
 from app.auth.uploads import MAX_UPLOAD_BYTES, UPLOAD_PATH
 from app.infra.batching import Batcher, may_begin_again
 from app.infra.crypto.hashing import Busy
-
-from .messages import Reply
 
 Message = dict[str, Any]
 Receive = Callable[[], Awaitable[Message]]

@@ -6,9 +6,11 @@ from email.utils import formatdate
 from functools import lru_cache
 from http import HTTPStatus
 from io import BytesIO
-from typing import NamedTuple, Protocol
+from typing import Protocol
 from urllib.parse import unquote_to_bytes
 from wsgiref.types import WSGIEnvironment
+
+from app.api.replies import Reply
 
 _PHRASES = {status.value: status.phrase for status in HTTPStatus}
 _BODILESS = (204, 304)
@@ -23,12 +25,6 @@ class Request(Protocol):
     version: tuple[int, int]
     # With their names in lower case.
     headers_bytes: list[tuple[bytes, bytes]]
-
-
-class Reply(NamedTuple):
-    status: int
-    headers: list[tuple[str, str]]
-    body: bytes
 
 
 def connection_environ(server: tuple[str, int], client: tuple[str, int] | None) -> WSGIEnvironment:

@@ -4,7 +4,8 @@ from types import SimpleNamespace
 
 import pytest
 
-from app.server.messages import Reply, head_of
+from app.api.replies import Reply
+from app.server.messages import head_of
 
 
 def lines_of(headers, status=200, method="GET", closes=False):

@@ -22,7 +22,7 @@ from app.infra.clock import Clock
 from app.infra.crypto.keychain import Keychain, root_secrets
 from app.infra.database.transactions import Database
 from app.infra.errors import Unavailable
-from app.infra.text import parse_json
+from app.infra.text import compact_json, parse_json
 from app.models.tokens import KeyState, SigningKey
 from config import Settings
 from gatepost_verify import Claims
@@ -37,7 +37,6 @@ REMEMBERED_TOKENS, REMEMBERED_OF_A_RESOURCE = 500_000, 20_000
 _KID_NONCE_LENGTH = 12
 _IS_SIGNING = SigningKey.state == KeyState.SIGNING.value
 _SIGNING_KID = select(SigningKey.kid).where(_IS_SIGNING)
-_dump_compact = json.JSONEncoder(separators=(",", ":")).encode
 _dump_sorted = json.JSONEncoder(sort_keys=True).encode
 RSA_BITS = 2048  # RFC 7518, section 3.3
 
@@ -66,7 +65,7 @@ class Signer:
 
 
 def _segment(members: Claims) -> bytes:
-    return base64url_encode(_dump_compact(members).encode())
+    return base64url_encode(compact_json(members).encode())
 
 
 class PassedTokens:

@@ -1,6 +1,5 @@
 """Whether a session, key or client is still good: read from the database, copied to Redis."""
 
-import json
 import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
@@ -9,7 +8,7 @@ from sqlalchemy import bindparam, select
 from sqlalchemy.orm import Session
 
 from app.infra.batching import batched
-from app.infra.text import parse_json
+from app.infra.text import compact_json, parse_json
 from app.models.clients import CLIENT_TOKEN_PREFIX, Client, RevokedClientToken
 from app.models.sessions import UserSession
 from app.models.tokens import ApiKey, Kind, SigningKey
@@ -25,7 +24,6 @@ from .claims import rights_claims, session_claims
 _SESSIONS = select(UserSession, User).outerjoin(User).where(UserSession.id.in_(bindparam("ids")))
 _REVOKED = select(RevokedClientToken.sid).where(RevokedClientToken.sid.in_(bindparam("ids")))
 _API_KEYS = select(ApiKey, User).join(User).where(ApiKey.id.in_(bindparam("ids")))
-_dump = json.JSONEncoder(separators=(",", ":")).encode
 
 
 class CredentialState(NamedTuple):
@@ -67,7 +65,7 @@ def load(rt: Runtime, wanted: Sequence[Subject]) -> list[CredentialState | None]
             for kind, reader in _READERS.items():
                 if ids := [id_ for its_kind, id_ in subjects if its_kind == kind]:
                     states.update(((kind, id_), state) for id_, state in reader(rt, db, ids))
-        return [_dump(states[one]).encode() if one in states else None for one in subjects]
+        return [compact_json(states[one]).encode() if one in states else None for one in subjects]
 
     rt.entries.refill([entry_name(*subject) for subject in subjects], read)
     return [states.get(subject) for subject in wanted]
